@@ -1,0 +1,1 @@
+"""A small invented system, copied out by `crosshold example`."""

@@ -1,0 +1,1 @@
+"""Tables, records and reports made from results."""

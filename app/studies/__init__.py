@@ -1,0 +1,1 @@
+"""The simulation study of Hain and Fischer, and comparisons of the methods."""

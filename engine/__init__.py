@@ -1,0 +1,1 @@
+"""Outside asset values at maturity in, clearing equilibrium out."""

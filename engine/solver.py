@@ -1,0 +1,79 @@
+"""What every clearing method provides.
+
+A solver finds each firm's `value`: outside assets plus the worth of its holdings, before any
+default costs. Payments to creditors and shareholders follow from the value alone.
+"""
+
+from dataclasses import dataclass, field
+from typing import Protocol, Self, runtime_checkable
+
+import numpy as np
+
+from crosshold.models.arrays import Array, Indices, Mask
+from crosshold.models.network import Network
+
+# A firm whose value is within this fraction of its debt is borderline, and counts as solvent.
+BORDERLINE = 1e-12
+# `auto` and the finite methods are right to this fraction of each firm's balance sheet.
+ACCURACY = 1e-10
+
+# Columns of `Solution.counts`. LAGGED and FALLBACK are 0 or 1.
+ITERATIONS, LINEAR_SOLVES, WRONG_TRIALS, LAGGED, FALLBACK = range(5)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Buffers that a solver fills for a block of scenarios; one thread reuses them."""
+
+    value: Array
+    """Shape (scenarios, n)."""
+    counts: Indices
+    """Shape (scenarios, 5)."""
+    scratch: dict[str, Array] = field(default_factory=dict)
+
+    @classmethod
+    def empty(cls, scenarios: int, firms: int) -> Self:
+        return cls(np.empty((scenarios, firms)), np.zeros((scenarios, 5), dtype=np.int64))
+
+    def rows(self, start: int, stop: int) -> Self:
+        return type(self)(self.value[start:stop], self.counts[start:stop], self.scratch)
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The iterates of one solve, starting vector first. Arrays have shape (iterates, n)."""
+
+    debt: Array
+    equity: Array
+    defaulted: Mask
+    """The default set under each iterate."""
+
+
+class Solver(Protocol):
+    """A method bound to a network. It can be pickled, and shared between threads."""
+
+    @property
+    def block(self) -> int:
+        """The most scenarios to pass at once: few enough for the cache and for Ctrl-C."""
+
+    def solve(self, assets: Array, out: Solution) -> None:
+        """Overwrite `out.value` and `out.counts` for `assets` of shape (scenarios, n)."""
+
+
+@runtime_checkable
+class Tracing(Protocol):
+    """A solver that can show its work."""
+
+    def trace(self, assets: Array) -> dict[str, Trace]:
+        """The iterates for one scenario, under "decreasing", "increasing" or both."""
+
+
+@runtime_checkable
+class Method(Protocol):
+    """A way to clear, with its settings."""
+
+    @property
+    def name(self) -> str: ...
+
+    def prepare(self, network: Network) -> Solver:
+        """Do the work that is needed once a network, or say why the method does not apply."""

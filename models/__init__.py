@@ -1,0 +1,1 @@
+"""What a system is: the network of holdings and the law of its outside assets."""

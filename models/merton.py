@@ -1,0 +1,170 @@
+"""The law of outside assets at maturity."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, Self
+
+import numpy as np
+
+from crosshold.models import arrays
+from crosshold.models import correlation as correlations
+from crosshold.models.arrays import Array, Immutable, Names, Numbers
+from crosshold.models.correlation import Correlation, Factors
+from crosshold.models.curves import horizon
+from crosshold.models.errors import InputError
+from crosshold.models.limits import MAX_FIRMS, require_at_most
+
+MAX_VOLATILITY = 10.0
+MAX_LOG_GROWTH = 100.0
+
+
+class Merton(Immutable):
+    """Correlated lognormal outside assets.
+
+    At maturity T, `a_i(T) = a_i exp((rate - volatility_i^2 / 2) T + volatility_i sqrt(T) z_i)`,
+    where z is standard normal with the given correlation.
+
+    Parameters
+    ----------
+    assets
+        Today's value of each firm's outside assets. pandas objects are aligned by label.
+    volatility
+        Yearly volatility: one number, or one for each firm.
+    correlation
+        One number, a matrix (which may be singular), or `Factors(loadings)`.
+    rate
+        Continuously compounded risk-free rate, or a QuantLib yield curve or handle.
+    maturity
+        Years, or a date.
+    drift
+        Real-world expected return, one number or one for each firm. It gives probabilities that
+        are labelled as real-world, and never enters a price.
+    valuation_date, day_count
+        Turn a maturity date into years; by default those of the curve.
+    extrapolate
+        Allow a maturity beyond the end of the curve.
+    names
+        The firms, by default the labels of `assets`. Without either, the order is the network's.
+
+    Examples
+    --------
+    >>> Merton([100, 80], volatility=0.2, correlation=0.3, rate=0.0).forward.tolist()
+    [100.0, 80.0]
+    """
+
+    assets: Array
+    volatility: Array
+    dependence: Correlation
+    rate: float
+    maturity: float
+    drift: Array | None
+    names: Names | None
+    _labelled: dict[str, Numbers]
+
+    def __init__(
+        self,
+        assets: Numbers,
+        volatility: Numbers,
+        correlation: Numbers = 0.0,
+        rate: Any = 0.0,
+        maturity: Any = 1.0,
+        *,
+        drift: Numbers = None,
+        valuation_date: Any = None,
+        day_count: Any = None,
+        extrapolate: bool = False,
+        names: Iterable[object] | None = None,
+    ) -> None:
+        shape = arrays.floats(assets, "assets").shape
+        if len(shape) != 1 or shape == (0,):
+            raise InputError(f"assets has shape {shape}. Give one value for each firm.")
+        require_at_most(shape[0], MAX_FIRMS, "firms", "Merge the smallest firms.")
+        names = arrays.labels_of(assets) if names is None else names
+        others = {"volatility": volatility, "correlation": correlation, "drift": drift}
+        # Labelled arguments beside unlabelled assets can be ordered only once a network is known.
+        labelled = {k: v for k, v in others.items() if names is None and _labels(v) is not None}
+        labels = next((_labels(values) for values in labelled.values()), names)
+        firms = arrays.unique_names(range(shape[0]) if labels is None else labels, "names")
+        rate, maturity = horizon(rate, maturity, valuation_date, day_count, extrapolate)
+        if abs(rate) * maturity > MAX_LOG_GROWTH:
+            raise InputError(
+                f"rate {rate:g} over {maturity:g} years is out of range. "
+                "Give the rate as a fraction (0.03 for 3%) and the maturity in years."
+            )
+        if drift is not None:
+            bound = MAX_LOG_GROWTH / max(maturity, 1)
+            drift = arrays.per_firm(drift, firms, "drift", -bound, bound)
+        self.__dict__.update(
+            assets=arrays.per_firm(assets, firms, "assets"),
+            volatility=arrays.per_firm(volatility, firms, "volatility", 0, MAX_VOLATILITY),
+            dependence=correlations.checked(correlation, firms),
+            rate=rate,
+            maturity=maturity,
+            drift=drift,
+            names=None if names is None else firms,
+            _labelled={key: _copied(values) for key, values in labelled.items()},
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.assets)
+
+    @property
+    def correlation(self) -> Numbers:
+        """A number, a matrix or `Factors`, as it was given."""
+        return correlations.as_given(self.dependence)
+
+    @property
+    def discount(self) -> float:
+        return math.exp(-self.rate * self.maturity)
+
+    @property
+    def forward(self) -> Array:
+        """Expected outside assets at maturity under the risk-neutral measure."""
+        return self.assets * math.exp(self.rate * self.maturity)
+
+    @property
+    def deviation(self) -> Array:
+        """Standard deviation of the logarithm of outside assets at maturity."""
+        return self.volatility * math.sqrt(self.maturity)
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some of the constructor's arguments changed."""
+        keys = ("assets", "volatility", "correlation", "rate", "maturity", "drift", "names")
+        return type(self)(**{key: getattr(self, key) for key in keys} | self._labelled | changes)
+
+    def aligned(self, names: Names) -> Self:
+        """This model with its firms in the order of `names`."""
+        if self.names == names:
+            return self
+        if self.names is None:
+            if self.size != len(names):
+                raise InputError(
+                    f"The model has {self.size} firms and the network has {len(names)}. "
+                    "Give outside assets for each firm of the network."
+                )
+            return self.replace(names=names)
+        order = arrays.order_of(self.names, names, "the model")
+        correlation = self.correlation
+        if isinstance(correlation, Factors):
+            correlation = Factors(correlation.loadings[order])
+        elif np.ndim(correlation):
+            correlation = correlation[np.ix_(order, order)]
+        return self.replace(
+            assets=self.assets[order],
+            volatility=self.volatility[order],
+            correlation=correlation,
+            drift=None if self.drift is None else self.drift[order],
+            names=names,
+        )
+
+    def __repr__(self) -> str:
+        return f"<Merton: {self.size} firms, rate {self.rate:g}, maturity {self.maturity:g}>"
+
+
+def _labels(values: Numbers) -> Iterable[object] | None:
+    return arrays.labels_of(values.loadings if isinstance(values, Factors) else values)
+
+
+def _copied(values: Numbers) -> Numbers:
+    return Factors(values.loadings.copy()) if isinstance(values, Factors) else values.copy()

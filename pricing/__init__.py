@@ -1,0 +1,1 @@
+"""Sampling, and estimates with their errors."""
