@@ -1,5 +1,6 @@
 """The one loop behind all of the paper's methods."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -32,16 +33,16 @@ class Recipe(Protocol):
     def make_rule(self, scenarios: int) -> Rule: ...
 
 
-def run(recipe: Recipe, batch: Batch, history: list[Iterates] | None = None) -> Array:
-    """Firm values of shape (scenarios, n). Adds to `batch.counts` and to `history`."""
+def run(recipe: Recipe, batch: Batch, watch: Callable[[Iterates], None] | None = None) -> Array:
+    """Firm values of shape (scenarios, n). Fills `batch.counts`; `watch` sees every iterate."""
     step, rule = recipe.make_step(), recipe.make_rule(len(batch.rows))
     answer = np.empty(batch.assets.shape)
     last: Iterates = []
     now = [batch.at(*step.start(batch, direction)) for direction in recipe.directions]
     k = 0
     while True:
-        if history is not None:
-            history.append(now)
+        if watch:
+            watch(now)
         done = rule.finish(batch, k, now, last, answer)
         batch.counts[batch.rows[done], ITERATIONS] = k
         if done.all():
@@ -91,14 +92,14 @@ class PaperSolver:
 
     def solve(self, assets: Array, out: Solution) -> None:
         batch = Batch.of(self.system, assets)
-        out.value[:] = run(self.recipe, batch)
+        out.value[:] = run(self.recipe, batch, lambda _: out.check_interrupt())
         out.counts[:] = batch.counts
 
     def trace(self, assets: Array) -> dict[str, Trace]:
         """The iterates `R^0, R^1, ...`; a finite method's answer, a pseudo solution, is not one."""
         batch = Batch.of(self.system, assets.reshape(1, -1))
         history: list[Iterates] = []
-        run(self.recipe, batch, history)
+        run(self.recipe, batch, history.append)
         sequences = zip(*history, strict=True)
         return {
             direction: Trace(
