@@ -4,7 +4,9 @@ A solver finds each firm's `value`: outside assets plus the worth of its holding
 default costs. Payments to creditors and shareholders follow from the value alone.
 """
 
+from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
+from threading import Event
 from typing import Protocol, Self, runtime_checkable
 
 import numpy as np
@@ -30,13 +32,20 @@ class Solution:
     counts: Indices
     """Shape (scenarios, 5)."""
     scratch: dict[str, Array] = field(default_factory=dict)
+    stop: Event | None = None
+    """Set when the run has been abandoned."""
 
     @classmethod
     def empty(cls, scenarios: int, firms: int) -> Self:
         return cls(np.empty((scenarios, firms)), np.zeros((scenarios, 5), dtype=np.int64))
 
     def rows(self, start: int, stop: int) -> Self:
-        return type(self)(self.value[start:stop], self.counts[start:stop], self.scratch)
+        return type(self)(self.value[start:stop], self.counts[start:stop], self.scratch, self.stop)
+
+    def check_interrupt(self) -> None:
+        """Ctrl-C reaches only the main thread, so long work in the others looks here."""
+        if self.stop is not None and self.stop.is_set():
+            raise CancelledError
 
 
 @dataclass(frozen=True)

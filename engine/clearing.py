@@ -1,0 +1,146 @@
+"""The clearing equilibrium for given outside assets."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crosshold.engine.methods import resolve
+from crosshold.engine.solver import (
+    BORDERLINE,
+    ITERATIONS,
+    LINEAR_SOLVES,
+    Method,
+    Solution,
+    Solver,
+    Trace,
+    Tracing,
+)
+from crosshold.engine.waterfall import Waterfall
+from crosshold.models import arrays
+from crosshold.models.arrays import Array, Mask, Names, Numbers
+from crosshold.models.errors import InputError
+from crosshold.models.network import Network
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium:
+    """Payments at maturity. Arrays by firm are shaped like the assets that were given."""
+
+    names: Names
+    debt: Array
+    """Paid to all of a firm's creditors."""
+    equity: Array
+    class_debt: Array
+    """Paid to each class: shape (classes, n) or (scenarios, classes, n)."""
+    value: Array
+    """Outside assets plus holdings, before default costs."""
+    deadweight_loss: Array
+    defaulted: Mask
+    borderline: Mask
+    """Value equals debt to 1e-12 of it. Such a firm is solvent."""
+    margin: Array
+    """Value less debt: negative in default."""
+    residual: Any
+    """For each scenario, the largest gap in a firm's equation over its balance sheet."""
+    iterations: Any
+    linear_solves: Any
+    method: str
+    notes: tuple[str, ...]
+    trace: dict[str, Trace] | None
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each firm, or for each scenario and firm."""
+        keys = ("debt", "equity", "value", "margin", "defaulted", "borderline")
+        index: pd.Index[Any] = pd.Index(self.names, name="name")
+        if self.debt.ndim == 2:
+            scenarios = pd.RangeIndex(len(self.debt), name="scenario")
+            index = pd.MultiIndex.from_product([scenarios, index])
+        return pd.DataFrame({key: getattr(self, key).ravel() for key in keys}, index=index)
+
+    def __repr__(self) -> str:
+        return "\n".join([f"Equilibrium, method {self.method}", repr(self.to_frame()), *self.notes])
+
+
+def clear(
+    network: Network, assets: Numbers, method: str | Method = "auto", *, trace: bool = False
+) -> Equilibrium:
+    """Find the greatest payments r (debt) and s (equity) that solve
+
+        v = assets + Md r + Ms s,    r = min(v, debt),    s = max(v - debt, 0),
+
+    with seniority and default costs where the network has them.
+
+    Parameters
+    ----------
+    assets
+        Outside assets at maturity: shape (n,) or (scenarios, n).
+    method
+        A name from `METHODS`, or a method object.
+    trace
+        Keep the iterates and default sets of one scenario, for a method of the paper.
+
+    Examples
+    --------
+    >>> network = Network([1, 2], debt_holdings=[[0, 0.5], [0.5, 0]])
+    >>> clear(network, [1, 1]).debt.round(9).tolist()
+    [1.0, 1.5]
+    """
+    if not isinstance(network, Network):
+        raise InputError(f"network is a {type(network).__name__}. Give a crosshold.Network.")
+    chosen = resolve(method)
+    given = arrays.aligned(assets, network.names, "assets")
+    if given.ndim > 2:
+        raise InputError(f"assets has shape {given.shape}. Give shape (n,) or (scenarios, n).")
+    arrays.require_range(given, network.names, "assets")
+    batch = np.ascontiguousarray(given.reshape(-1, network.size))
+    solver = chosen.prepare(network)
+    steps = _trace(solver, chosen.name, given) if trace else None
+    solution = solve_all(solver, batch)
+
+    waterfall, value, debt = Waterfall(network), solution.value, network.total_debt
+    paid = np.empty((len(batch), len(network.claims), network.size))
+    residual = np.empty(len(batch))
+    rows = max(16, 2**15 // network.size)
+    for start in range(0, len(batch), rows):
+        part = slice(start, start + rows)
+        paid[part] = waterfall.payments(batch[part], value[part])
+        residual[part] = waterfall.residual(batch[part], value[part], paid[part])
+    defaulted, margin = waterfall.defaulted(value), value - debt
+    np.copyto(paid[:, :-1], network.class_debt, where=~defaulted[:, None])
+    by_scenario = {
+        "debt": paid[:, :-1].sum(axis=1),
+        "equity": paid[:, -1],
+        "class_debt": paid[:, :-1],
+        "value": value,
+        "deadweight_loss": value - waterfall.payout(batch, value),
+        "defaulted": defaulted,
+        "borderline": ~defaulted & (margin <= BORDERLINE * debt) & (debt > 0),
+        "margin": margin,
+        "residual": residual,
+        "iterations": solution.counts[:, ITERATIONS],
+        "linear_solves": solution.counts[:, LINEAR_SOLVES],
+    }
+    shaped: dict[str, Any] = {k: v[0] if given.ndim == 1 else v for k, v in by_scenario.items()}
+    return Equilibrium(network.names, **shaped, method=chosen.name, notes=network.notes, trace=steps)
+
+
+def solve_all(solver: Solver, assets: Array) -> Solution:
+    """Solve any number of scenarios, block by block."""
+    solution = Solution.empty(*assets.shape)
+    for start in range(0, len(assets), solver.block):
+        stop = start + solver.block
+        solver.solve(assets[start:stop], solution.rows(start, stop))
+    return solution
+
+
+def _trace(solver: Solver, name: str, assets: Array) -> dict[str, Trace]:
+    if assets.ndim != 1:
+        raise InputError("A trace is kept for one scenario. Give assets of shape (n,).")
+    if not isinstance(solver, Tracing):
+        raise InputError(
+            f"Method {name!r} keeps no trace. Use a method of the paper, such as "
+            "'trial-hybrid-decreasing'."
+        )
+    return solver.trace(assets)

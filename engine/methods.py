@@ -1,0 +1,98 @@
+"""The methods by name, and the choice of route for `auto`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from crosshold.engine.bounds import TARGET, step_tolerance
+from crosshold.engine.descent import DescentSolver
+from crosshold.engine.paper.methods import PAPER_METHODS
+from crosshold.engine.pivot import PivotSolver
+from crosshold.engine.reduced import ReducedRoute
+from crosshold.engine.solver import FALLBACK, Method, Solution, Solver
+from crosshold.engine.sweeps import SweepRoute
+from crosshold.engine.waterfall import Waterfall
+from crosshold.models.arrays import Array
+from crosshold.models.errors import InputError, unknown
+from crosshold.models.network import Network
+
+TINY_FIRMS = 12
+# Up to here an n by n matrix is too small to matter, however sparse the holdings.
+DENSE_FIRMS = 400
+
+
+@dataclass(frozen=True)
+class Pivot:
+    name = "pivot"
+
+    def prepare(self, network: Network) -> Solver:
+        return _exact_solver(Waterfall(network))
+
+
+@dataclass(frozen=True)
+class Auto:
+    name = "auto"
+
+    def prepare(self, network: Network) -> Solver:
+        return AutoSolver(Waterfall(network))
+
+
+class AutoSolver:
+    """A fast route, and `pivot` for the scenarios that the route cannot prove right."""
+
+    def __init__(self, waterfall: Waterfall) -> None:
+        self._waterfall = waterfall
+        self._route = _fast_route(waterfall)
+        self.block = self._route.block
+
+    @cached_property
+    def _fallback(self) -> Solver:
+        return _exact_solver(self._waterfall)
+
+    def solve(self, assets: Array, out: Solution) -> None:
+        self._route.solve(assets, out)
+        if not out.counts[:, FALLBACK].any():
+            return
+        left = np.flatnonzero(out.counts[:, FALLBACK])
+        for start in range(0, len(left), self._fallback.block):
+            rows = left[start : start + self._fallback.block]
+            exact = Solution.empty(len(rows), assets.shape[1])
+            out.check_interrupt()
+            self._fallback.solve(assets[rows], exact)
+            out.value[rows] = exact.value
+            out.counts[rows] += exact.counts
+
+
+def _is_dense(waterfall: Waterfall) -> bool:
+    return bool(16 * waterfall.holdings.nnz > waterfall.network.size**2)
+
+
+def _exact_solver(waterfall: Waterfall) -> Solver:
+    small = waterfall.network.size <= DENSE_FIRMS
+    return PivotSolver(waterfall) if small else DescentSolver(waterfall)
+
+
+def _fast_route(waterfall: Waterfall) -> Solver:
+    network = waterfall.network
+    tolerance = step_tolerance(waterfall)
+    converges_fast = tolerance > TARGET / 10
+    few_holdings = network.size <= TINY_FIRMS or not _is_dense(waterfall)
+    too_large = network.size > DENSE_FIRMS and not _is_dense(waterfall)
+    if network.has_costs or too_large or (few_holdings and converges_fast):
+        return SweepRoute(waterfall, tolerance)
+    return ReducedRoute.build(waterfall, tolerance) or SweepRoute(waterfall, tolerance)
+
+
+_BY_NAME: dict[str, Method] = {"auto": Auto(), "pivot": Pivot(), **PAPER_METHODS}
+METHODS = tuple(_BY_NAME)
+
+
+def resolve(method: str | Method) -> Method:
+    if isinstance(method, str):
+        if method not in _BY_NAME:
+            raise unknown("method", method, METHODS)
+        return _BY_NAME[method]
+    if isinstance(method, type) or not isinstance(method, Method):
+        raise InputError(f"method is {method!r}. Give a name from METHODS, or a method object.")
+    return method
