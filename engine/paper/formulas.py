@@ -36,7 +36,9 @@ def pseudo_value(batch: Batch, defaulted: Mask) -> Array:
 def is_fixed_point(batch: Batch, defaulted: Mask, value: Array) -> Mask:
     """`Phi(R) = R` for a pseudo solution: each firm is on the side of its debt that was assumed.
 
-    A borderline firm passes on either side. Returns one answer for each scenario.
+    A borderline firm passes on either side. So does one without debt, whose value is negative only
+    through another's fault or by rounding. Returns one answer for each scenario.
     """
     wrong_side = np.where(defaulted, value - batch.debt, batch.debt - value)
-    return np.asarray((wrong_side <= 2 * batch.system.slack * batch.debt).all(axis=1))
+    passes = (wrong_side <= 2 * batch.system.slack * batch.debt) | (batch.debt == 0)
+    return np.asarray(passes.all(axis=1))

@@ -46,7 +46,7 @@ def run(recipe: Recipe, batch: Batch, watch: Callable[[Iterates], None] | None =
         done = rule.finish(batch, k, now, last, answer)
         batch.counts[batch.rows[done], ITERATIONS] = k
         if done.all():
-            return answer
+            return np.maximum(answer, 0)  # A linear solve can round a value of 0 to below it.
         if done.any():
             batch, now = batch.take(~done), [iterate.take(~done) for iterate in now]
         if k == recipe.max_iterations:

@@ -13,6 +13,9 @@ from crosshold.models.arrays import Array, Indices, Mask
 Iterates = Sequence[Iterate]
 """One iterate for each direction that runs, the decreasing one first."""
 
+# Far below rounding, even after the largest amplification that is accepted.
+STANDSTILL = 1e-26
+
 
 class Rule(Protocol):
     def finish(self, batch: Batch, k: int, now: Iterates, last: Iterates, answer: Array) -> Mask:
@@ -28,6 +31,11 @@ def residual(batch: Batch, iterate: Iterate) -> Array:
     return np.abs(paid - iterate.debt) + np.abs(equity - iterate.equity)
 
 
+def _step(now: Iterate, last: Iterate) -> Array:
+    """`|R^k - R^(k-1)|` for each firm, debt and equity together."""
+    return np.abs(now.debt - last.debt) + np.abs(now.equity - last.equity)
+
+
 class SmallStep:
     """As published for Algorithms 1, 3 and 6: `||R^k - R^(k-1)||_1 < epsilon`."""
 
@@ -37,8 +45,7 @@ class SmallStep:
     def finish(self, batch: Batch, k: int, now: Iterates, last: Iterates, answer: Array) -> Mask:
         if not last:
             return np.zeros(len(batch.rows), dtype=bool)
-        step = np.abs(now[0].debt - last[0].debt) + np.abs(now[0].equity - last[0].equity)
-        done: Mask = step.sum(axis=1) < self.epsilon
+        done: Mask = _step(now[0], last[0]).sum(axis=1) < self.epsilon
         answer[batch.rows[done]] = now[0].value[done]
         return done
 
@@ -52,6 +59,7 @@ class SmallError:
 
     def __init__(self, tolerance: float) -> None:
         self.tolerance = tolerance
+        self._standstill: Array = np.empty(0)
 
     def finish(self, batch: Batch, k: int, now: Iterates, last: Iterates, answer: Array) -> Mask:
         value, debt = now[0].value, batch.debt
@@ -61,10 +69,12 @@ class SmallError:
         if done.any():
             clear_by = np.abs(value - debt) - BORDERLINE * debt
             done &= (error <= np.maximum(clear_by, 0.1 * BORDERLINE * debt)).all(axis=1)
+        # An iterate that stands still is a fixed point up to rounding. This also ends the fall
+        # to 0 of a firm without debt, for which no relative error can be shown.
         if last:
-            # An iterate that repeats itself is a fixed point up to rounding.
-            same = (now[0].debt == last[0].debt) & (now[0].equity == last[0].equity)
-            done |= same.all(axis=1)
+            done |= (_step(now[0], last[0]) <= self._standstill[batch.rows]).all(axis=1)
+        else:
+            self._standstill = STANDSTILL * value
         answer[batch.rows[done]] = value[done]
         return done
 
