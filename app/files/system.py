@@ -1,51 +1,88 @@
-"""Reading a system file."""
+"""A system from its file, or from tables given in Python."""
 
-import hashlib
 import os
-import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-import numpy as np
-import pandas as pd
-
+from crosshold.files.firms import read_firms
+from crosshold.files.market import by_firm, correlation_of, horizon_of
+from crosshold.files.network import read_structure
+from crosshold.files.problems import in_file
+from crosshold.files.settings import Settings, keyword_settings, read_settings
+from crosshold.files.source import Record, TableLike
 from crosshold.models.errors import InputError
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class System:
     network: Network
     model: Merton
     inputs: dict[str, str]
-    """SHA-256 of each file read, by its name as written."""
+    """SHA-256 of each file that was read, by its name as written."""
 
 
 def load(path: str | os.PathLike[str]) -> tuple[Network, Merton]:
+    """Read a system file and the tables that it names.
+
+    What had to be assumed on the way is in `network.assumptions`.
+    """
     system = load_system(path)
     return system.network, system.model
 
 
 def load_system(path: str | os.PathLike[str]) -> System:
-    path = Path(path)
-    try:
-        settings = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-        names = [path.name, settings["firms"], settings["holdings"]]
-        inputs = {n: hashlib.sha256((path.parent / n).read_bytes()).hexdigest() for n in names}
-    except (OSError, KeyError, ValueError) as error:
-        raise InputError(f"Cannot read {path}: {error}.") from None
-    firms = pd.read_csv(path.parent / names[1], index_col="name")
-    rows = pd.read_csv(path.parent / names[2]).reindex(
-        columns=["holder", "issuer", "kind", "amount", "share"]
+    """`load`, with a fingerprint of every file read."""
+    return _system(*read_settings(Path(path)))
+
+
+def from_tables(
+    firms: TableLike, holdings: TableLike | list[TableLike] | None = None, **settings: Any
+) -> tuple[Network, Merton]:
+    """Build a system from DataFrames or paths, exactly as a system file would.
+
+    `settings` are the other keys of a system file, those of [market] among them. A table with
+    settings of its own is a dict, such as `{"file": frame, "rows": "holders"}`.
+
+    >>> import pandas as pd
+    >>> firms = pd.DataFrame({"name": ["A", "B"], "assets": [9, 5], "debt": [8, 4]})
+    >>> loans = pd.DataFrame({"lender": ["A"], "borrower": ["B"], "amount": [1]})
+    >>> network, model = from_tables(firms, loans, volatility=0.2)
+    >>> network.debt_holdings.tolist()
+    [[0.0, 0.25], [0.0, 0.0]]
+    """
+    given = keyword_settings({"firms": firms, "holdings": holdings} | settings, "from_tables")
+    system = _system(given, Record())
+    return system.network, system.model
+
+
+def _system(settings: Settings, record: Record) -> System:
+    ratios = ("volatility", "drift", "outside_recovery", "inside_recovery")
+    firms = read_firms(
+        settings.firms,
+        record,
+        settings.classes,
+        market=False,
+        totals=settings.reconstruct is not None,
+        defaults={key: key in settings.values for key in ratios},
     )
-    i, j = (firms.index.get_indexer(pd.Index(rows[key])) for key in ("holder", "issuer"))
-    share = rows["share"].fillna(rows["amount"] / firms["debt"].to_numpy()[j]).to_numpy()
-    held = np.zeros((2, len(firms), len(firms)))
-    np.add.at(held, ((rows["kind"] == "equity").to_numpy(dtype=int), i, j), share)
-    attributes = firms.drop(columns=["assets", "debt", "volatility"], errors="ignore")
-    market = settings["market"] | (
-        {"volatility": firms["volatility"]} if "volatility" in firms else {}
-    )
-    network = Network(firms["debt"], held[0], held[1], attributes=attributes)
-    return System(network, Merton(firms["assets"], **market), inputs)
+    volatility = by_firm("volatility", settings, record, firms)
+    if volatility is None:
+        raise InputError(
+            f"{settings.label}: no volatility of outside assets is given. Add it to [market], "
+            f"or as a column of {firms.label}; `crosshold calibrate` finds it from market data."
+        )
+    horizon = horizon_of(settings, record)
+    structure = read_structure(settings, record, firms, horizon, with_assets=True)
+    correlation = correlation_of(settings, record, firms)
+    drift = by_firm("drift", settings, record, firms)
+    if settings.prices is not None:
+        record.notes.append("The prices table is for calibration, and is not used here.")
+    network = structure.network([*settings.assumptions, *record.notes])
+    with in_file(settings.label):
+        model = Merton(
+            structure.assets, volatility, correlation, *horizon, drift=drift, names=firms.names
+        )
+    return System(network, model, record.inputs)

@@ -1,0 +1,229 @@
+"""The firms table: names, and either model terms, balance sheets or market data."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from crosshold.files import quantities
+from crosshold.files.attributes import further_columns, is_saved_index
+from crosshold.files.cells import NameIndex, key_of
+from crosshold.files.headers import near_miss, without_unit
+from crosshold.files.quantities import MONEY, SIGNED_MONEY, Quantity, holds_numbers, numbers
+from crosshold.files.reader import open_table
+from crosshold.files.source import Record, Source
+from crosshold.files.table import Table
+from crosshold.files.total_rows import drop_total_firms
+from crosshold.models.arrays import Array, Mask, Names
+from crosshold.models.limits import MAX_FIRMS, require_at_most
+
+VOCABULARY = {
+    "name": ("firm", "firm_name", "bank_name", "bank", "institution", "company", "entity"),
+    "assets": ("outside_assets", "external_assets", "external_asset"),
+    "debt": (),
+    "outside_debt": ("external_liabilities", "external_debt"),
+    "volatility": ("asset_volatility", "vol"),
+    "drift": (),
+    "outside_recovery": (),
+    "inside_recovery": (),
+    "total_assets": (),
+    "equity": ("book_equity",),
+    "interbank_assets": (),
+    "interbank_liabilities": (),
+    "market_cap": ("market_equity", "market_capitalisation", "market_capitalization"),
+    "equity_volatility": ("equity_vol",),
+}
+RATIOS = {
+    "volatility": quantities.VOLATILITY,
+    "drift": quantities.RATE,
+    "outside_recovery": quantities.FRACTION,
+    "inside_recovery": quantities.FRACTION,
+    "equity_volatility": quantities.EQUITY_VOLATILITY,
+}
+# These become the network and the model. Every other column is kept as an attribute.
+RESERVED = ("name", "assets", "debt", "volatility", "drift", "outside_recovery", "inside_recovery")
+RANKS = ("senior", "mezzanine", "junior", "subordinated")
+
+
+@dataclass(frozen=True, eq=False)
+class Firms:
+    label: str
+    index: NameIndex
+    basis: str
+    """What `debt` is: "face" value, "book" value today, or only the face value owed "outside"."""
+    classes: Names | None
+    debt: Array
+    """Shape (classes, n)."""
+    values: Mapping[str, Array]
+    """The columns that were read, NaN where an optional one is blank."""
+    attributes: pd.DataFrame
+    money_units: Mapping[str, str]
+
+    @property
+    def names(self) -> Names:
+        return self.index.names
+
+
+def read_firms(
+    source: Source,
+    record: Record,
+    classes: Names | None,
+    *,
+    market: bool,
+    totals: bool,
+    defaults: Mapping[str, bool],
+) -> Firms:
+    """Read for calibration if `market`, and with interbank totals if `totals`.
+
+    `defaults` names the ratios to read, and says whether a blank has something to fall back on.
+    """
+    debt_words = {f"debt_{name}": (f"{name}_debt", name) for name in classes or ()}
+    table = open_table(source, record, debt_words | VOCABULARY)
+    require_at_most(len(table.rows), MAX_FIRMS + 1, f"rows in {table.label}", "Merge small firms.")
+    _find_name_column(table)
+    classes = classes or _evident_classes(table)
+    owed = [f"debt_{name}" for name in classes] if classes else ["debt"]
+    basis, needed = _basis(table, owed, market)
+    if totals:
+        needed.append("interbank_assets")
+    table.require("name", *needed, otherwise=_other_ways(table, needed, market))
+    table.refuse_near_misses([*defaults, *["interbank_liabilities"] * totals])
+    drop_total_firms(table, table.found["name"], [table.found[word] for word in needed])
+    table.require_rows()
+    names = _names(table)
+    read = partial(_column, table, names)
+    optional = ["interbank_liabilities"] * totals + ["debt"] * bool(classes)
+    values = {
+        word: read(word, SIGNED_MONEY if word == "equity" and basis == "book" else MONEY)
+        for word in dict.fromkeys([*needed, *(w for w in optional if w in table.found)])
+    }
+    for word in (word for word in defaults if word in table.found):
+        values[word] = read(word, RATIOS[word], "allowed" if defaults[word] else "refused")
+    debt = _debt(table, names, values, basis, owed if classes else None)
+    skipped = {*RESERVED, *owed, *["outside_debt"] * (basis == "outside")}
+    attributes = further_columns(table, {*skipped, *values})
+    attributes = attributes.assign(**{w: v for w, v in values.items() if w not in skipped})
+    table.problems.raise_any()
+    index = NameIndex(names)
+    return Firms(table.label, index, basis, classes, debt, values, attributes, table.money_units)
+
+
+def is_plain_attribute(name: str) -> bool:
+    """Whether a column of this name is read back as itself, without a `columns` setting."""
+    spellings = [*VOCABULARY, *(alias for aliases in VOCABULARY.values() for alias in aliases)]
+    special = near_miss(name, spellings) or without_unit(name)[1]
+    return name in VOCABULARY or (key_of(name) == name and not special)
+
+
+def _find_name_column(table: Table) -> None:
+    """A saved DataFrame has its names in a first column without a header."""
+    if "name" in table.found or not table.headers or table.headers[0]:
+        return
+    has_text = any(not holds_numbers(table.columns[j]) for j in table.unclaimed()[1:])
+    if not (has_text and is_saved_index(table, 0)):
+        table.found["name"] = 0
+
+
+def _evident_classes(table: Table) -> Names | None:
+    """Classes whose order their names give away: debt_1, debt_2 or senior_debt, junior_debt."""
+    if "debt" in table.found or "total_assets" in table.found:
+        return None
+    keys = {j: key_of(without_unit(table.headers[j])[0]) for j in table.unclaimed()}
+    matches = {j: re.fullmatch(r"debt_?(\d+)|debt_(.+)|(.+)_debt", key) for j, key in keys.items()}
+    found = {match[match.lastindex or 0]: j for j, match in matches.items() if match}
+    if len(found) < 2:
+        return None
+    if all(re.fullmatch("[0-9]{1,2}", name) for name in found):
+        classes = sorted(found, key=int)
+    elif set(found) <= set(RANKS) and not set(RANKS[2:]) <= set(found):
+        classes = sorted(found, key=RANKS.index)
+    else:
+        quoted = ", ".join(f'"{name}"' for name in found)
+        raise table.problems.fatal(
+            "there are several debt columns, and their seniority is not known. List the classes "
+            f"in the system file, most senior first, as in classes = [{quoted}]."
+        )
+    table.found.update({f"debt_{name}": found[name] for name in classes})
+    table.record.notes.append(f"Debt classes rank in the order {', '.join(classes)}.")
+    return tuple(classes)
+
+
+def _basis(table: Table, owed: list[str], market: bool) -> tuple[str, list[str]]:
+    """What the debt figures are, and the columns that are then needed."""
+    has = table.found.__contains__
+    value = "assets" if not market else "market_cap" if has("market_cap") else "equity"
+    plain = owed == ["debt"]
+    if has(value) and (has("debt") if plain else not market or not has("total_assets")):
+        return "face", [value, *owed]
+    if has(value) and plain and has("outside_debt"):
+        return "outside", [value, "outside_debt"]
+    if has("total_assets"):
+        return "book", ["total_assets", "equity", *owed * (not plain), *[value] * market]
+    return "face", [value, *owed]
+
+
+def _other_ways(table: Table, needed: list[str], market: bool) -> str:
+    missing = set(needed) - set(table.found)
+    if not market and "assets" in missing and {"market_cap", "equity"} & set(table.found):
+        return "To find outside assets from market data, run `crosshold calibrate` first."
+    if market and "equity" in missing:
+        return "Calibration needs each firm's market capitalisation, as equity or market_cap."
+    if missing & {"assets", "debt"}:
+        return "A balance sheet has total_assets and equity instead."
+    return ""
+
+
+def _names(table: Table) -> Names:
+    names = table.texts(table.found["name"])
+    first: dict[str, int] = {}
+    repeats = [i for i, name in enumerate(names) if first.setdefault(name, i) != i or not name]
+
+    def complaint(i: int) -> str:
+        if not names[i]:
+            return "the name is empty. Give the firm a name, or remove the row."
+        return (
+            f"the name {names[i]!r} is repeated from row {table.rows[first[names[i]]]}. "
+            "Give each firm one row and its own name."
+        )
+
+    table.problems.add_each(repeats, table.rows, complaint)
+    return tuple(names)
+
+
+def _column(
+    table: Table, names: Names, word: str, quantity: Quantity, blank: str = "refused"
+) -> Array:
+    return numbers(table, table.found[word], quantity, blank=blank, owner=names.__getitem__)
+
+
+def _debt(
+    table: Table, names: Names, values: Mapping[str, Array], basis: str, owed: list[str] | None
+) -> Array:
+    def compare(word: str, part: Array, what: str, whole: Array, bad: Mask) -> None:
+        table.problems.add_each(
+            np.flatnonzero(bad).tolist(),
+            table.rows,
+            lambda i: (
+                f"{word} of {names[i]!r}: {part[i]:.10g}, but {what} {whole[i]:.10g}. "
+                "Correct one of them."
+            ),
+        )
+
+    total = values.get("outside_debt" if basis == "outside" else "debt")
+    if basis == "book":
+        assets = values["total_assets"]
+        for word in (word for word in ("equity", "interbank_assets") if word in values):
+            compare(word, values[word], "total assets are only", assets, values[word] > assets)
+        total = assets - values["equity"]
+    if owed is None:
+        assert total is not None
+        return total[None]
+    debt = np.array([values[word] for word in owed])
+    if total is not None:
+        what = "total assets less equity are" if basis == "book" else "its debt is"
+        mismatch = np.abs(debt.sum(axis=0) - total) > 1e-6 * np.abs(total)
+        compare("the sum of the classes", debt.sum(axis=0), what, total, mismatch)
+    return debt

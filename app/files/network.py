@@ -1,0 +1,182 @@
+"""Putting firms, holdings and totals together as a `Network`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from crosshold.files.cells import NameIndex
+from crosshold.files.firms import Firms
+from crosshold.files.holdings import Holdings, read_holdings
+from crosshold.files.market import by_firm
+from crosshold.files.problems import Problems, in_file
+from crosshold.files.settings import Settings
+from crosshold.files.source import Record
+from crosshold.models import balance_sheets
+from crosshold.models.arrays import Array, Numbers, Sparse
+from crosshold.models.curves import Horizon
+from crosshold.models.errors import InputError, listed
+from crosshold.models.holdings import ROUNDED_EXCESS, column_sums, shares_of
+from crosshold.models.limits import MAX_DENSE_FIRMS
+from crosshold.models.network import Network
+
+# Holdings are kept sparse above this many firms, unless more than this share of pairs is linked.
+SPARSE_FROM = 500
+SPARSE_DENSITY = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """A network but for its assumptions, which are complete only once all files are read."""
+
+    firms: Firms
+    label: str
+    debt: Array
+    shares: Sequence[Sparse]
+    """Of each class of debt, and then of equity."""
+    assets: Array | None
+    recoveries: dict[str, Array]
+
+    def network(self, assumptions: Sequence[str]) -> Network:
+        n = len(self.firms.names)
+        links = sum(matrix.nnz for matrix in self.shares)
+        thin = n > MAX_DENSE_FIRMS or (n > SPARSE_FROM and links <= SPARSE_DENSITY * n * n)
+        *held, equity = (matrix if thin else matrix.toarray() for matrix in self.shares)
+        debt: Numbers = self.debt if self.firms.classes else self.debt[0]
+        with in_file(self.label):
+            return Network(
+                debt,
+                held if self.firms.classes else held[0],
+                equity,
+                self.firms.names,
+                outside_recovery=self.recoveries.get("outside_recovery", 1.0),
+                inside_recovery=self.recoveries.get("inside_recovery", 1.0),
+                classes=self.firms.classes,
+                attributes=self.firms.attributes,
+                assumptions=dict.fromkeys(assumptions),
+            )
+
+
+def read_structure(
+    settings: Settings, record: Record, firms: Firms, horizon: Horizon, with_assets: bool
+) -> Structure:
+    tables = [read_holdings(source, record, firms) for source in settings.holdings or ()]
+    label = ", ".join(dict.fromkeys(table.label for table in tables)) or firms.label
+    amounts, shares = (_added_up(tables, firms, field) for field in ("amount", "share"))
+    debt = firms.debt
+    if firms.basis == "outside":
+        if shares[0].nnz or settings.reconstruct:
+            raise InputError(
+                f"{firms.label} gives only debt owed outside the system, so debt holdings must be "
+                "listed as amounts. Or give each firm's whole debt in a column 'debt'."
+            )
+        debt = debt + column_sums(amounts[0])
+        record.notes.append("Each firm's debt is its outside debt plus what it owes other firms.")
+    if settings.reconstruct:
+        if any(matrix.nnz for matrix in (*amounts, *shares[:-1])):
+            raise InputError(
+                f"{settings.label}: {label} has debt holdings, and reconstruct would guess them "
+                "again. Keep one of the two; only equity holdings can stand beside reconstruct."
+            )
+        _reconstruct(settings, record, firms, amounts)
+    elif settings.holdings is None:
+        _require_no_totals(settings, record, firms)
+    _require_at_most_all(label, firms, debt, amounts, shares)
+    for c, face in enumerate(debt):
+        shares[c] = shares[c] + shares_of(amounts[c], face)
+    assets = firms.values.get("assets")
+    if firms.basis == "book":
+        if with_assets:
+            book = [*debt, np.maximum(firms.values["equity"], 0)]
+            inside = np.sum([m @ value for m, value in zip(shares, book, strict=True)], axis=0)
+            with in_file(firms.label):
+                total = firms.values["total_assets"]
+                assets, note = balance_sheets.outside_assets(total, inside, firms.names)
+            record.notes.append(note)
+        debt, note = balance_sheets.accrued(debt, horizon)
+        record.notes.append(note)
+    keys = ("outside_recovery", "inside_recovery")
+    stated = {key: by_firm(key, settings, record, firms) for key in keys}
+    recoveries = {key: value for key, value in stated.items() if value is not None}
+    return Structure(firms, label, debt, shares, assets, recoveries)
+
+
+def _added_up(tables: list[Holdings], firms: Firms, field: str) -> list[Sparse]:
+    """A matrix [holder, issuer] for each claim, in which repeated pairs add up."""
+    n = len(firms.names)
+    matrices: list[Sparse] = [sparse.csr_array((n, n)) for _ in range(len(firms.debt) + 1)]
+    for table in tables:
+        values = getattr(table, field)
+        for claim in np.unique(table.claim):
+            rows = (table.claim == claim) & (values > 0)
+            places = (table.holder[rows], table.issuer[rows])
+            matrices[claim] += sparse.csr_array((values[rows], places), shape=(n, n))
+    return matrices
+
+
+def _reconstruct(settings: Settings, record: Record, firms: Firms, amounts: list[Sparse]) -> None:
+    wanted = settings.reconstruct
+    assert wanted is not None
+    claim = 0
+    if len(firms.debt) > 1 or wanted.debt_class:
+        claim = NameIndex(firms.classes or ()).find(wanted.debt_class or "interbank")
+        if claim < 0:
+            raise InputError(
+                f"{settings.label}: say which class interbank debt is in, as in reconstruct = "
+                f'{{ method = "{wanted.method}", class = "..." }}. '
+                f"The classes are {listed(firms.classes or (), 32) or 'not listed'}."
+            )
+    with in_file(firms.label):
+        amounts[claim], notes = balance_sheets.interbank_amounts(
+            firms.values["interbank_assets"],
+            firms.values.get("interbank_liabilities"),
+            firms.debt[claim],
+            firms.names,
+            wanted.method,
+            wanted.seed,
+        )
+    record.notes.extend(notes)
+    if firms.basis == "face":
+        record.notes.append(
+            "Interbank totals are face values at maturity, like debt, and change no other column."
+        )
+
+
+def _require_no_totals(settings: Settings, record: Record, firms: Firms) -> None:
+    if firms.basis == "book" and "interbank_assets" in firms.attributes:
+        raise InputError(
+            f"{settings.label}: {firms.label} has interbank totals, but nothing says who lends to "
+            'whom. Name a holdings table, or add reconstruct = "max-entropy" above [market].'
+        )
+    if len(firms.names) > 1:
+        record.notes.append("No holdings are given: the firms hold nothing of each other.")
+
+
+def _require_at_most_all(
+    label: str, firms: Firms, debt: Array, amounts: list[Sparse], shares: list[Sparse]
+) -> None:
+    problems = Problems(label)
+    claims = [f"{name} debt" for name in firms.classes] if firms.classes else ["debt"]
+    faces = [*debt, np.ones(len(firms.names))]
+    for claim, face, amount, share in zip([*claims, "equity"], faces, amounts, shares, strict=True):
+        _report_excess(problems, firms, claim, face, column_sums(amount), column_sums(share))
+    problems.raise_any()
+
+
+def _report_excess(
+    problems: Problems, firms: Firms, claim: str, face: Array, lent: Array, share: Array
+) -> None:
+    def complaint(i: int) -> str:
+        start = f"holdings of the {claim} of {firms.names[i]!r} add up to"
+        if not lent[i]:
+            return f"{start} {100 * share[i]:.10g}%, above 100%. Check holder and issuer."
+        return (
+            f"{start} {lent[i] + share[i] * face[i]:.10g}, above 100% of the {face[i]:.10g} in "
+            f"{firms.label}, which is what it owes to all creditors. Check the unit, and which "
+            "firm is the holder."
+        )
+
+    limit = 1 + ROUNDED_EXCESS
+    over = (lent > (limit - share) * face) | (share > limit)
+    problems.add_each(np.flatnonzero(over).tolist(), [0] * len(face), complaint)

@@ -1,0 +1,157 @@
+"""Writing a system as files that `load` reads back to the same numbers."""
+
+import json
+import os
+import re
+from collections.abc import Mapping
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from crosshold.files import firms as firm_columns
+from crosshold.files.atomic import write_files
+from crosshold.files.cells import MAX_CELLS, cleaned, squashed
+from crosshold.files.csv_text import csv_text, escaped
+from crosshold.files.quantities import RATE, holds_numbers
+from crosshold.files.settings import FORMAT
+from crosshold.files.text import MAX_FILE_BYTES
+from crosshold.files.total_rows import find_totals
+from crosshold.models.correlation import Factors
+from crosshold.models.errors import InputError, listed
+from crosshold.models.merton import Merton
+from crosshold.models.network import Network
+
+
+def save_system(directory: str | os.PathLike[str], network: Network, model: Merton) -> list[Path]:
+    """Write system.toml and its tables into `directory`, all or none, and return their paths."""
+    files = system_files(network, model)
+    return write_files(directory, files)
+
+
+def system_files(network: Network, model: Merton) -> dict[str, str]:
+    """The text of each file by its name, system.toml first."""
+    model = model.aligned(network.names)
+    layered = network.debt.ndim == 2 or network.classes != ("1",)
+    if "" in (*network.names, *network.classes):
+        raise InputError("A firm or class with an empty name cannot be saved. Give it a name.")
+    firms, firm_settings = _firms(network, model, layered)
+    texts = [*network.names, *network.classes, *map(str, firms.columns), *_text_values(firms)]
+    distinct = len({squashed(column) for column in firms.columns}) == firms.shape[1]
+    exact = not distinct or any(cleaned(str(escaped(text))) != text for text in texts)
+    tables: dict[str, pd.DataFrame] = {}
+
+    def table(name: str, frame: pd.DataFrame, **settings: Any) -> object:
+        tables[name] = frame
+        settings |= {"verbatim": True, "separator": ","} if exact else {}
+        return {"file": name} | settings if settings else name
+
+    holdings = _holdings(network, layered)
+    top = {
+        "format": FORMAT,
+        "firms": table("firms.csv", firms, **firm_settings),
+        "holdings": table("holdings.csv", holdings) if len(holdings) else [],
+        **({"classes": list(network.classes)} if layered else {}),
+        **({"assumptions": list(network.assumptions)} if network.assumptions else {}),
+    }
+    correlation = model.correlation
+    if isinstance(correlation, Factors):
+        factors = [f"factor_{k + 1}" for k in range(correlation.loadings.shape[1])]
+        loadings = pd.DataFrame(correlation.loadings, pd.Index(network.names, name="name"), factors)
+        correlation = table("correlation.csv", loadings, loadings=True)
+    elif np.ndim(correlation):
+        matrix = pd.DataFrame(correlation, pd.Index(network.names, name=""), network.names)
+        correlation = table("correlation.csv", matrix)
+    doubtful = abs(model.rate) > (RATE.doubtful or 0)
+    rate = f"{Decimal(repr(model.rate)).scaleb(2):f}%" if doubtful else model.rate
+    market = {"rate": rate, "maturity": model.maturity, "correlation": correlation}
+    toml = f"{_section(top)}\n[market]\n{_section(market)}"
+    return {"system.toml": toml} | {name: _text(name, frame) for name, frame in tables.items()}
+
+
+def _firms(network: Network, model: Merton, layered: bool) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The table, and the settings without which the reader would ask about it or change it."""
+    owed = [f"debt_{name}" for name in network.classes] if layered else ["debt"]
+    ratios = {"volatility": model.volatility}
+    if model.drift is not None:
+        ratios["drift"] = model.drift
+    if network.has_costs:
+        ratios["outside_recovery"] = network.outside_recovery
+        ratios["inside_recovery"] = network.inside_recovery
+    amounts = {"assets": model.assets, **dict(zip(owed, network.class_debt, strict=True))}
+    attributes = network.attributes.reset_index(drop=True).rename(columns=str)
+    taken = {*firm_columns.RESERVED, *owed, ""}
+    clashes = attributes.columns[attributes.columns.isin(taken) | attributes.columns.duplicated()]
+    if len(clashes):
+        raise InputError(
+            f"The attribute {listed(clashes)} has the name of another column of the firms table. "
+            "Rename it before saving."
+        )
+    settings = {
+        "columns": {c: c for c in attributes if not firm_columns.is_plain_attribute(str(c))},
+        "text": [name for name, column in attributes.items() if _reads_as_numbers(column)],
+    }
+    settings = {key: value for key, value in settings.items() if value}
+    if any(np.abs(v).max() > (firm_columns.RATIOS[k].doubtful or 0) for k, v in ratios.items()):
+        settings["percent"] = False
+    if any(find_totals(list(network.names), np.array(list(amounts.values())).T)):
+        settings["total_row"] = False
+    frame = pd.DataFrame({"name": network.names} | amounts | ratios)
+    return pd.concat([frame, attributes], axis=1), settings
+
+
+def _reads_as_numbers(column: pd.Series) -> bool:
+    values = column.dropna().tolist()
+    if not values or not all(isinstance(value, str) for value in values):
+        return False
+    return holds_numbers(values) or {value.casefold() for value in values} <= {"true", "false"}
+
+
+def _text_values(frame: pd.DataFrame) -> set[str]:
+    columns = (column for _, column in frame.items() if not pd.api.types.is_numeric_dtype(column))
+    return {value for column in columns for value in column if isinstance(value, str)}
+
+
+def _holdings(network: Network, layered: bool) -> pd.DataFrame:
+    names = np.array(network.names, dtype=object)
+    debt = network.debt_holdings if network.debt.ndim == 2 else [network.debt_holdings]
+    parts = []
+    for rank, matrix in zip((*network.classes, ""), (*debt, network.equity_holdings), strict=True):
+        entries = sparse.coo_array(matrix)
+        part = {"holder": names[entries.row], "issuer": names[entries.col]}
+        labels = {"kind": "debt" if rank else "equity"} | ({"class": rank} if layered else {})
+        parts.append(pd.DataFrame({**part, **labels, "share": entries.data}))
+    return pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
+
+
+def _text(name: str, frame: pd.DataFrame) -> str:
+    text = csv_text(frame) if frame.size + len(frame) + frame.shape[1] < MAX_CELLS else None
+    if text is None or len(text.encode()) > MAX_FILE_BYTES:
+        raise InputError(
+            f"{name} would be beyond the limits of a table, {MAX_CELLS:,} cells and "
+            f"{MAX_FILE_BYTES // 2**20} MiB, so it could not be read back. Save a smaller system."
+        )
+    return text
+
+
+def _section(values: Mapping[str, object]) -> str:
+    return "".join(
+        f"{key} = {_toml(value, key == 'assumptions')}\n" for key, value in values.items()
+    )
+
+
+def _toml(value: object, tall: bool = False) -> str:
+    if isinstance(value, Mapping):
+        keys = (key if re.fullmatch("[A-Za-z0-9_]+", key) else _toml(key) for key in value)
+        pairs = zip(keys, value.values(), strict=True)
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in pairs) + " }"
+    if isinstance(value, list):
+        items = [_toml(item) for item in value]
+        return (
+            "[\n" + "".join(f"  {x},\n" for x in items) + "]" if tall else f"[{', '.join(items)}]"
+        )
+    # JSON's strings, numbers and truth values are TOML's, but for one control character.
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
