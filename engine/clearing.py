@@ -123,7 +123,9 @@ def clear(
         "linear_solves": solution.counts[:, LINEAR_SOLVES],
     }
     shaped: dict[str, Any] = {k: v[0] if given.ndim == 1 else v for k, v in by_scenario.items()}
-    return Equilibrium(network.names, **shaped, method=chosen.name, notes=network.notes, trace=steps)
+    return Equilibrium(
+        network.names, **shaped, method=chosen.name, notes=network.notes, trace=steps
+    )
 
 
 def solve_all(solver: Solver, assets: Array) -> Solution:

@@ -80,7 +80,7 @@ def _descend(
             # A singular system would blow rounding up into a slide.
             noise = 10 * SINGULAR if smallest < 100 * SINGULAR else 0.0
             worst = _solve_linear(outside, terms, rows, current, tranche, noise, target, paid, work)
-            firm, fraction = _first_crossing(outside, terms, tranche, upper, target, slack)
+            firm, fraction = _first_crossing(outside, terms, tranche, upper, target, slack, noise)
             if firm < 0:
                 break
             for i in range(n):
@@ -157,7 +157,13 @@ def _solve_linear(
 
 @kernel
 def _first_crossing(
-    outside: Array, terms: Terms, tranche: Indices, upper: Array, target: Array, slack: float
+    outside: Array,
+    terms: Terms,
+    tranche: Indices,
+    upper: Array,
+    target: Array,
+    slack: float,
+    noise: float,
 ) -> tuple[int, float]:
     """The firm that first reaches its floor on the way to `target`, and how far along."""
     first, least = -1, 2.0
@@ -168,7 +174,8 @@ def _first_crossing(
         end = _payout(outside, terms, tranche, target, i)
         if floor > 0 and end < floor * (1 - margin):
             start = _payout(outside, terms, tranche, upper, i)
-            fraction = (start - floor) / (start - end) if start > floor else 0.0
+            has_room = start > floor + noise * terms.scale[i]
+            fraction = (start - floor) / (start - end) if has_room else 0.0
             if fraction < least:
                 first, least = i, fraction
     return first, least

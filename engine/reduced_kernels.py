@@ -200,7 +200,9 @@ def _sweep(
                 change = step[spare + lane]
                 departure[np.uint64(claim * width + i) + lane] += change
                 step[np.uint64(waiting)] = change
-                rows[np.uint64(waiting)] = ((slot * claims + claim) * n + i + np.int64(lane)) * width
+                rows[np.uint64(waiting)] = (
+                    (slot * claims + claim) * n + i + np.int64(lane)
+                ) * width
                 waiting += 1
             if waiting >= STEPS_AT_ONCE:
                 _apply(tables.effects, rows, step, waiting, worth, at)
@@ -313,7 +315,9 @@ def _gauss(system: Array, size: int, stride: int, solution: Array) -> bool:
             factor = splat(-reciprocal * system[np.uint64(r * stride + p)])
             for q in range(start, stride, LANES):
                 row = load(system, r * stride + q)
-                store(system, r * stride + q, multiply_add(factor, load(system, p * stride + q), row))
+                store(
+                    system, r * stride + q, multiply_add(factor, load(system, p * stride + q), row)
+                )
     for p in range(size - 1, -1, -1):
         rest = system[np.uint64(p * stride + size)]
         for q in range(size - 1, p, -1):

@@ -1,0 +1,126 @@
+"""The work of one task: draw scenarios, clear them and add them up, a block at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from threading import Event
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from crosshold.engine.blas import single_threaded_blas
+from crosshold.engine.compiled import kernel
+from crosshold.engine.solver import Solution, Solver
+from crosshold.models.arrays import Array, Indices
+from crosshold.models.merton import Merton
+from crosshold.pricing.plan import Task
+from crosshold.pricing.samplers import Sampler
+
+Sums: TypeAlias = dict[str, Array]
+# Entries with this prefix combine by their maximum instead of their sum.
+PEAK = "largest_"
+
+
+class Block(NamedTuple):
+    """Consecutive paths. The first three arrays have shape (paths, n)."""
+
+    shocks: Array
+    assets: Array
+    value: Array
+    counts: Indices
+    weights: Array
+    slots: Indices
+    """The row of the sums that each path belongs to, in ascending order."""
+
+    def by_slot(self) -> list[tuple[int, slice]]:
+        starts = [0, *(np.flatnonzero(np.diff(self.slots)) + 1), len(self.slots)]
+        return [(int(self.slots[a]), slice(a, b)) for a, b in zip(starts, starts[1:], strict=False)]
+
+    def add_weighted(self, sums: Array, values: Array) -> None:
+        """Add `values` of shape (paths, k) to `sums` of shape (slots, k)."""
+        _add_weighted(np.ascontiguousarray(values, dtype=float), self.weights, self.slots, sums)
+
+
+class Statistic(Protocol):
+    """Something summed over paths. It is pickled to workers and shared between threads."""
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The name and shape of each sum, without the leading axis of slots."""
+
+    def add(self, block: Block, sums: Sums) -> None: ...
+
+
+class Lognormal:
+    """Outside assets at maturity as a function of the shocks."""
+
+    def __init__(self, model: Merton) -> None:
+        self.deviation = model.deviation
+        with np.errstate(divide="ignore"):
+            self._centre = np.log(model.forward) - self.deviation**2 / 2
+
+    def assets(self, shocks: Array, out: Array | None = None) -> Array:
+        out = np.empty_like(shocks) if out is None else out
+        _scale_and_shift(shocks, self.deviation, self._centre, out)
+        return np.exp(out, out=out)
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, sent to it once."""
+
+    law: Lognormal
+    sampler: Sampler
+    solver: Solver
+    statistics: Sequence[Statistic]
+    seed: int
+    fold: int
+    """Replicates that share a slot."""
+
+    def empty_sums(self, slots: int) -> Sums:
+        shapes = {
+            k: shape for statistic in self.statistics for k, shape in statistic.shapes.items()
+        }
+        return {key: np.zeros((slots, *shape)) for key, shape in {**shapes, "weight": ()}.items()}
+
+    def first_slot(self, task: Task) -> int:
+        return task.stream[1] // self.fold
+
+    def run(self, task: Task, stop: Event | None = None) -> Sums:
+        replicates = task.stream[1] + np.arange(len(task.sizes))
+        slots = np.repeat(replicates // self.fold - self.first_slot(task), task.sizes)
+        weights = np.ones(len(slots))
+        sums = self.empty_sums(int(slots[-1]) + 1)
+        rows, n = min(self.solver.block, len(slots)), len(self.law.deviation)
+        shocks, assets, value = np.empty((3, rows, n))
+        buffers = Solution(value, np.zeros((rows, 5), dtype=np.int64), stop=stop)
+        seed = np.random.SeedSequence(self.seed, spawn_key=task.stream)
+        fill = self.sampler.stream(seed, task.sizes)
+        with single_threaded_blas():
+            for start in range(0, len(slots), rows):
+                buffers.check_interrupt()
+                part, size = slice(start, start + rows), min(rows, len(slots) - start)
+                out = buffers.rows(0, size)
+                block = Block(
+                    shocks[:size], assets[:size], out.value, out.counts, weights[part], slots[part]
+                )
+                fill(block.shocks, block.weights)
+                self.solver.solve(self.law.assets(block.shocks, block.assets), out)
+                for statistic in self.statistics:
+                    statistic.add(block, sums)
+        sums["weight"] = np.add.reduceat(weights, np.searchsorted(slots, np.arange(slots[-1] + 1)))
+        return sums
+
+
+@kernel
+def _scale_and_shift(shocks: Array, scale: Array, shift: Array, out: Array) -> None:
+    for s in range(len(shocks)):
+        for i in range(len(scale)):
+            out[s, i] = shift[i] + scale[i] * shocks[s, i]
+
+
+@kernel
+def _add_weighted(values: Array, weights: Array, slots: Indices, sums: Array) -> None:
+    for s in range(len(values)):
+        weight, row = weights[s], sums[slots[s]]
+        for k in range(values.shape[1]):
+            row[k] += weight * values[s, k]

@@ -1,0 +1,128 @@
+"""Prices and default probabilities as jackknives, from the sums of a run."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from crosshold.engine.blas import single_threaded_blas
+from crosshold.models.arrays import Array, Indices
+from crosshold.pricing import standalone
+from crosshold.pricing.balance import Expected, expected_payoffs
+from crosshold.pricing.estimates import ENOUGH_PATHS, Jackknife, effective_paths, means, ratio
+from crosshold.pricing.job import Sums
+from crosshold.pricing.payoffs import Payoffs, with_class_sums
+from crosshold.pricing.simulation import Simulation
+
+
+def payoffs_of(simulation: Simulation) -> Payoffs:
+    return Payoffs(simulation.waterfall, simulation.sampler.largest_weight > 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    """Amounts are discounted to today."""
+
+    simulation: Simulation
+    sums: Sums
+    class_loss: Jackknife
+    """Shape (rows, classes, n): the price of riskless debt less that of the class."""
+    equity: Jackknife
+    deadweight_loss: Jackknife
+    default_probability: Jackknife
+    reference: Indices
+
+    @classmethod
+    def run(cls, simulation: Simulation) -> Self:
+        return cls.of(simulation, simulation.run([payoffs_of(simulation)]))
+
+    @classmethod
+    def of(cls, simulation: Simulation, sums: Sums) -> Self:
+        sums, discount = with_class_sums(sums), simulation.model.discount
+        equity = means(sums, "equity")
+        deadweight = np.broadcast_to(means(sums, "deadweight"), equity.shape)
+        with single_threaded_blas():
+            found, reference = expected_payoffs(
+                simulation, Expected(means(sums, "loss"), equity, deadweight)
+            )
+        loss, equity, deadweight = (discount * amounts for amounts in found)
+        return cls(simulation, sums, loss, equity, deadweight, means(sums, "default"), reference)
+
+    @property
+    def riskless_debt(self) -> Array:
+        """Shape (classes, n)."""
+        return self.simulation.model.discount * self.simulation.network.class_debt
+
+    @property
+    def loss(self) -> Jackknife:
+        return np.asarray(self.class_loss.sum(axis=1))
+
+    @property
+    def debt(self) -> Jackknife:
+        return np.asarray((self.riskless_debt - self.class_loss).sum(axis=1))
+
+    @property
+    def spread(self) -> Jackknife:
+        return self.spread_of(self.loss, self.riskless_debt.sum(axis=0))
+
+    @property
+    def count_probability(self) -> Jackknife:
+        """Exactly k = 0..n defaults."""
+        return means(self.sums, "count")
+
+    @property
+    def at_least(self) -> Jackknife:
+        tails = np.cumsum(self.count_probability[:, ::-1], axis=1)[:, ::-1]
+        tails[:, 0] = 1
+        return tails
+
+    @property
+    def effective_paths(self) -> Array:
+        """Those that support each firm's default probability."""
+        return effective_paths(self.sums["default"], self.sums["default_squares"])
+
+    @property
+    def totals(self) -> dict[str, Jackknife]:
+        outside = self.simulation.network.outside_shares
+        return {
+            "expected_defaults": self.default_probability.sum(axis=1),
+            "outside_creditor_loss": (self.class_loss * outside[:-1]).sum(axis=(1, 2)),
+            "outside_equity": (self.equity * outside[-1]).sum(axis=1),
+            "deadweight_loss": self.deadweight_loss.sum(axis=1),
+        }
+
+    @property
+    def standalone_probability(self) -> Array:
+        """An upper bound on each default probability, since holdings are never a burden."""
+        model, debt = self.simulation.model, self.simulation.network.total_debt
+        return standalone.default_probability(model.forward, model.deviation, debt)
+
+    @property
+    def poorly_supported(self) -> list[str]:
+        """Firms that can default, but did so on too few effective paths."""
+        simulation = self.simulation
+        is_random = simulation.model.deviation.any()
+        few = (self.effective_paths < ENOUGH_PATHS) & (self.standalone_probability > 1e-20)
+        return [simulation.network.names[i] for i in np.flatnonzero(few & is_random)]
+
+    def spread_of(self, loss: Array, riskless: Array) -> Array:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return ratio(-np.log1p(-ratio(loss, riskless)), self.simulation.model.maturity)
+
+    def unseen_class_errors(self) -> Array:
+        """Shape (classes, n): half a bound on the loss, for classes that no path impaired."""
+        network, model = self.simulation.network, self.simulation.model
+        kept = model.forward * network.outside_recovery
+        top = self.simulation.waterfall.terms.floor[1:]
+        alone = standalone.shortfall(kept, model.deviation, top)
+        chance = np.minimum(self.simulation.unseen, self.standalone_probability)
+        bound = np.minimum(chance * self.riskless_debt, model.discount * alone)
+        is_unseen = (self.sums["impaired"].sum(axis=0) == 0) & model.deviation.any()
+        return np.asarray(bound * is_unseen / 2)
+
+    def unseen_errors(self) -> Array:
+        """The least error of a firm's prices if it defaulted on no path, or on every path."""
+        probability, model = self.default_probability[0], self.simulation.model
+        upside = self.riskless_debt.sum(axis=0) * model.deviation.max() * self.simulation.unseen / 2
+        downside = self.unseen_class_errors().sum(axis=0)
+        return np.where(probability == 0, downside, upside * (probability > 1 - 1e-13))
