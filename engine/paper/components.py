@@ -21,7 +21,7 @@ def equity_given_debt(batch: Batch, paid: Array) -> Array:
         worth = batch.solve(own, equity=solvent)
         equity[todo] = np.maximum(worth, 0)
         joining = (own + batch.equity_income(worth) >= 0) & ~solvent
-        grew = joining.any(axis=1)
+        grew = np.asarray(joining.any(axis=1))
         if not grew.any():
             return equity
         batch, todo, own = batch.take(grew), todo[grew], own[grew]
@@ -42,7 +42,7 @@ def debt_from_above(batch: Batch, paid: Array, equity: Array) -> Array:
         paid = in_full + batch.solve(fixed + batch.debt_income(in_full), debt=defaulted)
         result[todo] = paid
         joining = (fixed + batch.debt_income(paid) < batch.debt) & ~defaulted
-        grew = joining.any(axis=1)
+        grew = np.asarray(joining.any(axis=1))
         if not grew.any():
             return result
         batch, todo, fixed = batch.take(grew), todo[grew], fixed[grew]

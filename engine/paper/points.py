@@ -101,7 +101,7 @@ def _require_solvable(network: Network, defaulted: Mask) -> None:
     debt_held, equity_held = network.claims
     passed_on = [
         holdings.scale_columns(debt_held, defaulted.astype(float)),
-        holdings.scale_columns(equity_held, 1.0 - defaulted),
+        holdings.scale_columns(equity_held, (~defaulted).astype(float)),
     ]
     group = np.flatnonzero(holdings.closed_group(passed_on))
     if group.size:

@@ -94,7 +94,7 @@ class _Lagging:
     def has_stood_still(self, batch: Batch, watched: Indices) -> Mask:
         streak = np.where(watched == self._watched[batch.rows], self._streak[batch.rows] + 1, 1)
         self._watched[batch.rows], self._streak[batch.rows] = watched, streak
-        return streak >= self.lag
+        return np.asarray(streak >= self.lag)
 
     def attempt(self, batch: Batch, due: Mask, defaulted: Mask, answer: Array) -> Mask:
         """Try the default sets that are due and not yet refuted; return those that were right."""

@@ -1,0 +1,70 @@
+"""The paper's simulated systems: fixed holdings, outside assets of 1, and random debts."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from crosshold.engine.paper.batch import Batch
+from crosshold.engine.paper.loop import BLOCK_FLOATS, Recipe, run
+from crosshold.engine.paper.system import System
+from crosshold.models.arrays import Array, Indices, whole_number
+from crosshold.models.errors import InputError
+from crosshold.models.generators import convex_network, random_debts
+from crosshold.models.limits import MAX_DENSE_FIRMS, MAX_OUTPUT_BYTES, require_at_most
+
+
+class Setting(NamedTuple):
+    """The parameters that a group of simulated systems shares."""
+
+    n: int
+    debt: float
+    debt_integration: float
+    equity_integration: float
+    ring_weight: float
+
+    def system(self) -> System:
+        network = convex_network(
+            self.n, self.debt_integration, self.equity_integration, self.ring_weight, debt_spread=0
+        )
+        return System.with_one_equilibrium(network, "The study")
+
+    def debts(self, systems: int, seed: int) -> Array:
+        """Shape (systems, n). They depend on this setting and the seed, not on the grid."""
+        key = tuple(round(1e6 * value) for value in self)
+        rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+        return random_debts(rng, (systems, self.n), self.debt)
+
+
+def counts_for(method: Recipe, system: System, debts: Array) -> Indices:
+    """Solve the system for each row of `debts`; returns counts of shape (systems, 5)."""
+    counts = np.empty((len(debts), 5), dtype=np.int64)
+    for rows in blocks(len(debts), max(1, BLOCK_FLOATS // debts.shape[1])):
+        batch = Batch.of(system, np.ones(debts[rows].shape), debts[rows])
+        run(method, batch)
+        counts[rows] = batch.counts
+    return counts
+
+
+def blocks(count: int, size: int) -> Iterator[slice]:
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def whole_numbers(values: Iterable[int], what: str, low: int, high: int) -> list[int]:
+    """The different values of one axis of a grid, in ascending order."""
+    given = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    checked = sorted({whole_number(value, f"One of the {what}", low, high) for value in given})
+    if not checked:
+        raise InputError(f"{what} is empty. Give at least one.")
+    return checked
+
+
+def checked_sizes(sizes: Iterable[int]) -> list[int]:
+    return whole_numbers(sizes, "sizes", 2, MAX_DENSE_FIRMS)
+
+
+def checked_systems(systems: int, sizes: Sequence[int]) -> int:
+    systems = whole_number(systems, "systems", 2)
+    most = MAX_OUTPUT_BYTES // (8 * max(sizes))
+    require_at_most(systems, most, f"systems of {max(sizes)} firms", "Ask for fewer systems.")
+    return systems
