@@ -3,7 +3,9 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from crosshold.models.version import VERSION as __version__
+from crosshold.models.version import VERSION
+
+__version__ = VERSION
 
 if TYPE_CHECKING:
     from crosshold._public import *  # noqa: F403

@@ -95,7 +95,7 @@ def _descend(
             _add_column(work, inverse, columns, terms, firm, tranche[firm], -1.0)
             _drop(outside, terms, tranche, upper, firm, slack)
             _add_column(work, inverse, columns, terms, firm, tranche[firm], 1.0)
-            if DELICATE < min(smallest, 1 - work[firm]):
+            if min(smallest, 1 - work[firm]) > DELICATE:
                 _update(inverse, work, firm)
             else:
                 smallest = _rebuild(inverse, columns, terms, tranche, work)

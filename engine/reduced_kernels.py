@@ -1,4 +1,4 @@
-"""Kernels of the reduced problem: sweeps over the unknowns, then elimination where it is cheaper."""
+"""Kernels of the reduced problem: sweeps over the unknowns, then elimination if cheaper."""
 
 from typing import NamedTuple
 

@@ -65,16 +65,19 @@ def complete(
     return Expected(0 - amounts[:, :equity], amounts[:, equity], amounts[:, -1])
 
 
-def expected_payoffs(simulation: Simulation, sampled: Expected) -> tuple[Expected, Indices]:
+def expected_payoffs(
+    simulation: Simulation, sampled: Expected, fixed: Indices | None
+) -> tuple[Expected, Indices]:
     """Completed jackknives, and the reference claims that were used."""
     network, waterfall = simulation.network, simulation.waterfall
     surplus = simulation.model.forward + network.debt_held - network.total_debt
-    face, reference = network.class_debt, reference_claims(simulation)
+    face = network.class_debt
+    reference = reference_claims(simulation) if fixed is None else fixed
     found = complete(waterfall, reference, sampled, surplus)
     # A claim that the paths hardly ever reach is a poor reference: noise can push it out of range.
     worst = np.minimum(np.minimum(found.loss[0], face - found.loss[0]).min(axis=0), found.equity[0])
     is_poor = np.minimum(worst, found.deadweight[0]) < -1e-12 * waterfall.terms.scale
-    if is_poor.any() and not network.closed_group:
+    if fixed is None and is_poor.any() and not network.closed_group:
         room = np.minimum(sampled.loss[0], face - sampled.loss[0])
         roomiest = np.vstack([room, sampled.equity[0], sampled.deadweight[0]]).argmax(axis=0)
         reference = np.where(is_poor, roomiest, reference)

@@ -65,7 +65,7 @@ class DefaultSearch:
         return DesignPoints(firms[reached], directions[reached], distances[reached])
 
     def common_direction(self) -> tuple[Array, float]:
-        """All risky assets falling together, and the distance at which the last firm to fail does."""
+        """All risky assets falling together, and how far until no further firm fails."""
         risky = self._law.deviation * self._law.assets(np.zeros((1, len(self._debt)))) > 0
         direction, _ = self._normalised(-risky.astype(float))
         steps = np.linspace(0, FARTHEST, 21)

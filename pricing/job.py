@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from threading import Event
 from typing import NamedTuple, Protocol, TypeAlias
 
@@ -33,7 +34,7 @@ class Block(NamedTuple):
 
     def by_slot(self) -> list[tuple[int, slice]]:
         starts = [0, *(np.flatnonzero(np.diff(self.slots)) + 1), len(self.slots)]
-        return [(int(self.slots[a]), slice(a, b)) for a, b in zip(starts, starts[1:], strict=False)]
+        return [(int(self.slots[a]), slice(a, b)) for a, b in pairwise(starts)]
 
     def add_weighted(self, sums: Array, values: Array) -> None:
         """Add `values` of shape (paths, k) to `sums` of shape (slots, k)."""

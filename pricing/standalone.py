@@ -1,7 +1,7 @@
 """Merton's closed forms for a firm on its own. Amounts are at maturity, not discounted."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from crosshold.models.arrays import Array
 
@@ -27,3 +27,27 @@ def equity(forward: Array, deviation: Array, debt: Array) -> Array:
     """The expected surplus over the debt: a call."""
     distance = distance_to_default(forward, deviation, debt)
     return np.asarray(np.maximum(forward * ndtr(distance + deviation) - debt * ndtr(distance), 0))
+
+
+def equity_delta(forward: Array, deviation: Array, debt: Array) -> Array:
+    return np.asarray(ndtr(distance_to_default(forward, deviation, debt) + deviation))
+
+
+def implied_by_equity(equity: Array, deviation: Array, debt: Array) -> tuple[Array, Array]:
+    """The value and deviation of assets, given those of equity and the price of riskless debt.
+
+    Merton's two equations reduce to one in the distance to default, which has a bracket.
+    """
+    from scipy.optimize.elementwise import find_root  # slow to import
+
+    def mismatch(distance: Array, cover: Array, observed: Array) -> Array:
+        exposed = cover + ndtr(distance)
+        own = observed * cover / exposed
+        return np.asarray(own * (distance + own / 2) + log_ndtr(distance + own) - np.log(exposed))
+
+    cover = equity / np.where(debt > 0, debt, equity)
+    safest = 2 * np.log1p(cover) * (1 + cover) / (deviation * cover) + 10
+    distance = find_root(mismatch, (-40 - deviation, safest), args=(cover, deviation)).x
+    exposed = equity + debt * ndtr(distance)
+    own = deviation * equity / exposed
+    return np.where(debt > 0, exposed / ndtr(distance + own), equity), own

@@ -37,13 +37,13 @@ class Valuation:
         return cls.of(simulation, simulation.run([payoffs_of(simulation)]))
 
     @classmethod
-    def of(cls, simulation: Simulation, sums: Sums) -> Self:
+    def of(cls, simulation: Simulation, sums: Sums, reference: Indices | None = None) -> Self:
         sums, discount = with_class_sums(sums), simulation.model.discount
         equity = means(sums, "equity")
         deadweight = np.broadcast_to(means(sums, "deadweight"), equity.shape)
         with single_threaded_blas():
             found, reference = expected_payoffs(
-                simulation, Expected(means(sums, "loss"), equity, deadweight)
+                simulation, Expected(means(sums, "loss"), equity, deadweight), reference
             )
         loss, equity, deadweight = (discount * amounts for amounts in found)
         return cls(simulation, sums, loss, equity, deadweight, means(sums, "default"), reference)

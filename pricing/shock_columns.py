@@ -1,0 +1,194 @@
+"""The columns that a shock may name, and the selection of firms by them."""
+
+import numbers
+import operator
+import re
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from crosshold.models import arrays
+from crosshold.models.arrays import Array, Mask
+from crosshold.models.errors import InputError, listed, suggestion, unknown
+from crosshold.models.merton import Merton
+from crosshold.models.network import Network
+
+# A name, a list of names, or a mapping from columns to a value, a list or comparisons.
+Selector: TypeAlias = Any
+Conditions: TypeAlias = dict[str, Any]
+
+COMPARISONS = {
+    "above": operator.gt,
+    "below": operator.lt,
+    "at_least": operator.ge,
+    "at_most": operator.le,
+}
+_NUMERAL = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*(%?)")
+
+
+def conditions(selector: Selector, key: str) -> Conditions | None:
+    """A selector as a mapping from each column to a tuple of values or to comparisons."""
+    if selector is None:
+        return None
+    given = selector if isinstance(selector, Mapping) else {"name": selector}
+    if not given:
+        raise InputError(f"{key} is empty. Give a column and its values, or leave {key} out.")
+    return {str(column): _condition(wanted, f"{key} {column}") for column, wanted in given.items()}
+
+
+def in_words(selected: Conditions) -> str:
+    parts = []
+    for column, wanted in selected.items():
+        tests = wanted if isinstance(wanted, dict) else {"": wanted}
+        for test, value in tests.items():
+            shown = f"{value:g}" if test in COMPARISONS else listed(value)
+            parts.append(" ".join(filter(None, [column, "is", test.replace("_", " "), shown])))
+    return " and ".join(parts)
+
+
+def numeral(text: str) -> float | None:
+    """The number in text such as "0.97" or "97%"."""
+    found = _NUMERAL.fullmatch(text.strip().replace("−", "-"))
+    return float(found[1]) / (100 if found[2] else 1) if found else None
+
+
+class Columns:
+    """Facts by firm in the base case, so that the order of shocks never changes a selection."""
+
+    def __init__(self, network: Network, model: Merton) -> None:
+        self.names = network.names
+        self._table: dict[str, Any] = {str(k): v for k, v in network.attributes.items()}
+        if network.debt.ndim == 2:
+            pairs = zip(network.classes, network.class_debt, strict=True)
+            self._table |= {f"debt_{name}": face for name, face in pairs}
+        self._table |= {
+            "name": list(network.names),
+            "assets": model.assets,
+            "debt": network.total_debt,
+            "volatility": model.volatility,
+            "debt_held": network.debt_held,
+            "outside_recovery": network.outside_recovery,
+            "inside_recovery": network.inside_recovery,
+        }
+
+    def select(self, selected: Conditions | None, key: str = "where") -> Mask:
+        chosen = np.ones(len(self.names), dtype=bool)
+        for column, wanted in (selected or {}).items():
+            if not isinstance(wanted, dict):
+                chosen &= self._among(column, wanted)
+                continue
+            for test, value in wanted.items():
+                if test == "not":
+                    chosen &= ~self._among(column, value)
+                else:
+                    chosen &= COMPARISONS[test](self._numbers(column), value)
+        if selected and not chosen.any():
+            raise InputError(
+                f"{key} matches no firm: there is none whose {in_words(selected)}. "
+                "Loosen or drop one of the conditions."
+            )
+        return chosen
+
+    def amounts(self, given: "float | str | pd.Series[Any]", needed: Mask) -> Array:
+        """A number for each firm; those that are not `needed` may be NaN."""
+        what = "the Series"
+        if isinstance(given, pd.Series):
+            values = np.full(len(self.names), np.nan)
+            labels = arrays.labels_of(given)
+            if labels is None:
+                values = arrays.aligned(given, self.names, what)
+            else:
+                places = arrays.positions(arrays.unique_names(labels, what), self.names, what)
+                values[places] = arrays.floats(given, what)
+        elif isinstance(given, str) and (given in self._table or numeral(given) is None):
+            values, what = self._numbers(given), f"column {given!r}"
+        else:
+            return np.full(len(self.names), self.one_number(given, "the amount"))
+        missing = np.flatnonzero(needed & ~np.isfinite(values))
+        if missing.size:
+            raise InputError(
+                f"{what} has no finite number for {listed(self.names[i] for i in missing)}. "
+                "Fill it in, or leave those firms out of the selection."
+            )
+        return values
+
+    def one_number(self, given: "float | str | pd.Series[Any]", what: str) -> float:
+        value = numeral(given) if isinstance(given, str) else given
+        if not isinstance(value, float):
+            shown = repr(given) if isinstance(given, str) else "a Series"
+            raise InputError(f"{what} does not vary by firm. Give a number, not {shown}.")
+        return arrays.number(value, what)
+
+    def _column(self, name: str) -> "pd.Series[Any]":
+        # The firms table is read with its headers in lower case and without spaces.
+        alike = [known for known in self._table if _folded(known) == _folded(name)]
+        if name not in self._table and len(alike) != 1:
+            raise unknown("column", name, self._table)
+        return pd.Series(self._table[name if name in self._table else alike[0]])
+
+    def _numbers(self, name: str) -> Array:
+        column = self._column(name).infer_objects()
+        if column.dtype.kind not in "iuf":
+            raise InputError(f"column {name!r} does not hold numbers. Name a column that does.")
+        return column.to_numpy(dtype=float, na_value=np.nan)
+
+    def _among(self, name: str, wanted: tuple[Any, ...]) -> Mask:
+        column = self._column(name).infer_objects()
+        kind = column.dtype.kind
+        cells = [None if pd.isna(cell) else _key(cell, kind) for cell in column]
+        present, keys = set(cells), [_key(value, kind) for value in wanted]
+        for value, key in zip(wanted, keys, strict=True):
+            if key not in present:
+                known = [str(cell) for cell in dict.fromkeys(column.dropna())]
+                raise InputError(
+                    f"no firm has the {name} {value!r}.{suggestion(value, known)} "
+                    f"Choose from {listed(known, 12)}."
+                )
+        sought = set(keys)
+        return np.array([cell in sought for cell in cells])
+
+
+def _key(value: Any, kind: str) -> object:
+    """One form for a cell and a wanted value, in a column of this NumPy kind."""
+    if kind in "iuf":
+        with suppress(ValueError, OverflowError):
+            return int(value) if isinstance(value, numbers.Integral) else float(value)
+    return str(value).casefold() if kind == "b" else arrays.name_of(value).strip()
+
+
+def _folded(name: str) -> str:
+    return re.sub(r"[\W_]+", "_", arrays.name_of(name).casefold()).strip("_")
+
+
+def _condition(wanted: object, what: str) -> Any:
+    if not isinstance(wanted, Mapping):
+        return _values(wanted, what)
+    if not wanted:
+        raise InputError(f"{what} is empty. Give a comparison, such as {{ above = 100 }}.")
+    for test in wanted:
+        if test != "not" and test not in COMPARISONS:
+            raise unknown("comparison", test, [*COMPARISONS, "not"])
+    return {
+        test: _values(value, what) if test == "not" else finite(value, f"{what} {test}")
+        for test, value in wanted.items()
+    }
+
+
+def finite(value: object, what: str) -> float:
+    """One finite number, which a file may have put in quotes."""
+    if isinstance(value, str) and numeral(value) is not None:
+        value = numeral(value)
+    if isinstance(value, int) and abs(value) > arrays.LARGEST_AMOUNT:
+        raise InputError(f"{what} is far too large. Give a number up to 1e100.")
+    return arrays.number(value, what)
+
+
+def _values(wanted: object, what: str) -> tuple[Any, ...]:
+    is_many = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+    values = tuple(wanted) if is_many and isinstance(wanted, Iterable) else (wanted,)
+    if not values or not all(isinstance(v, str | numbers.Real | np.bool_) for v in values):
+        raise InputError(f"{what} is {wanted!r}. Give text, a number, or a list of them.")
+    return values
