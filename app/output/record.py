@@ -1,0 +1,112 @@
+"""result.json: a whole result, which every later release must be able to load."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from crosshold.models.errors import InputError
+from crosshold.models.version import VERSION
+from crosshold.output.frames import decoded, decoded_frame, encoded, encoded_frame
+from crosshold.pricing.result import Result
+
+RECORD = "result.json"
+FORMAT = 1
+# Where each kind of result is defined. Only these modules are imported on a record's word.
+HOMES = {
+    "price": "crosshold.pricing.prices",
+    "check": "crosshold.output.overview",
+    "clearing": "crosshold.output.clearing",
+    "lag study": "crosshold.studies.lags",
+    "efficiency study": "crosshold.studies.efficiency",
+    "method comparison": "crosshold.studies.compare",
+}
+
+
+def record_text(result: Result, files: Mapping[str, str]) -> str:
+    """`files` has the hash of each file that is written beside the record."""
+    content = _canonical(
+        {
+            "format": FORMAT,
+            "kind": result.kind,
+            "version": result.version,
+            "settings": encoded(result.settings),
+            "inputs": dict(result.inputs),
+            "notes": list(result.notes),
+            "files": dict(files),
+            "tables": {name: encoded_frame(table) for name, table in result.tables.items()},
+        }
+    )
+    return f'{content[:-1]},"checksum":"{digest(content)}"}}\n'
+
+
+def load_result(path: str | os.PathLike[str]) -> Result:
+    """Load what `save` or `--out` wrote, from its folder or from its result.json."""
+    file = Path(path) / RECORD if Path(path).is_dir() else Path(path)
+    record = read_record(file)
+    if record["format"] > FORMAT:
+        raise InputError(
+            f"{file} has format {record['format']}, from a newer release. Crosshold {VERSION} "
+            f"reads formats up to {FORMAT}, so upgrade it."
+        )
+    try:
+        if record.pop("checksum", None) != digest(_canonical(record)):
+            raise ValueError("its checksum does not match its content")
+        kind = str(record["kind"])
+        parts = {
+            "tables": {name: decoded_frame(table) for name, table in record["tables"].items()},
+            "settings": dict(decoded(record["settings"])),
+            "notes": tuple(record["notes"]),
+            "inputs": dict(record["inputs"]),
+            "version": record["version"],
+        }
+    except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise _damaged(file, str(error)) from None
+    if kind in HOMES:
+        import_module(HOMES[kind])
+    for candidate in result_classes():
+        if candidate.kind == kind:
+            return candidate(**parts)
+    raise InputError(
+        f"{file} holds a result of kind {kind!r}, which Crosshold {VERSION} does not know. "
+        "Upgrade it, or first import the module that defines that kind."
+    )
+
+
+def read_record(file: Path) -> dict[str, Any]:
+    try:
+        record = json.loads(file.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"Cannot read {file}: {error.strerror}. Give a folder that `save` or --out wrote."
+        ) from None
+    except (RecursionError, ValueError):
+        raise _damaged(file, "it is not complete JSON") from None
+    if not isinstance(record, dict) or type(record.get("format")) is not int:
+        raise _damaged(file, "it has no format number")
+    return record
+
+
+def result_classes(root: type[Result] = Result) -> Iterator[type[Result]]:
+    """Those that have been imported, each before its subclasses."""
+    yield root
+    for subclass in root.__subclasses__():
+        yield from result_classes(subclass)
+
+
+def digest(content: str | bytes) -> str:
+    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+
+
+def _canonical(record: Mapping[str, Any]) -> str:
+    return json.dumps(record, separators=(",", ":"), allow_nan=False)
+
+
+def _damaged(file: Path, reason: str) -> InputError:
+    return InputError(
+        f"{file} is damaged or is not a Crosshold record: {reason}. Give the {RECORD} that "
+        "`save` or --out wrote, unedited, or run the analysis again."
+    )

@@ -1,0 +1,47 @@
+"""report.html: findings, assumptions, figures, tables and settings in one file."""
+
+from importlib.resources import files
+
+from crosshold.models.network import Network
+from crosshold.output.summaries import summary_of
+from crosshold.output.summary import Summary
+from crosshold.output.tidy import tidy_tables
+from crosshold.output.views import View, plain
+from crosshold.plots.labels import heading, printable
+from crosshold.pricing.result import Result
+
+MOST_ROWS = 120
+# Of a longer table, the rows that are largest in the first of these columns are shown.
+_RANKS = ("default_probability", "loss_probability", "systemic_importance", "near_boundary")
+
+
+def report_html(
+    result: Result, network: Network | None = None, summary: Summary | None = None
+) -> str:
+    """The page that `save` writes."""
+    # Jinja2 and Matplotlib take a while to load, and a run without a report needs neither.
+    from jinja2 import Environment, StrictUndefined
+
+    from crosshold.output.pictures import image_address
+
+    summary = summary or summary_of(result)
+    charts = list(summary.charts)
+    tables = {}
+    for name, table in tidy_tables(result).items():
+        rank = next((key for key in (name, *_RANKS) if key in table), None)
+        tables[name] = View(heading(name), table, rank=rank).cells(MOST_ROWS)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    template = files("crosshold.output").joinpath("report.html").read_text(encoding="utf-8")
+    return environment.from_string(template).render(
+        title=printable(summary.title),
+        findings=[printable(finding) for finding in summary.findings],
+        notes=[printable(note) for note in dict.fromkeys(result.notes)],
+        figures=[(chart, image_address(chart)) for chart in charts],
+        tables=tables,
+        has_errors=any("±" in cell for t in tables.values() for row in t.rows for cell in row),
+        settings={heading(key): plain(value) for key, value in result.settings.items()},
+        inputs={printable(name): printable(mark) for name, mark in result.inputs.items()},
+        version=printable(result.version),
+    )

@@ -1,0 +1,59 @@
+"""Writing a result as CSV tables, a JSON record and a report."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from crosshold.files.csv_text import csv_text
+from crosshold.models.errors import InputError
+from crosshold.models.network import Network
+from crosshold.output.folder import Folder
+from crosshold.output.record import RECORD, digest, record_text
+from crosshold.output.report import report_html
+from crosshold.output.summary import Summary
+from crosshold.output.tidy import tidy_tables
+from crosshold.pricing.result import Result
+
+REPORT = "report.html"
+
+
+def save(
+    result: Result,
+    directory: str | os.PathLike[str],
+    *,
+    network: Network | None = None,
+    summary: Summary | None = None,
+    files: Mapping[str, str] | None = None,
+    keep: Iterable[Path] = (),
+) -> Path:
+    """Write a CSV file for each table, result.json and report.html; return the report's path.
+
+    Either all files are written or none is. Tables that an earlier result left in the folder are
+    removed.
+
+    Parameters
+    ----------
+    network
+        Adds a picture of the network to the report.
+    summary
+        Findings, tables and figures to use in place of those of the result's kind.
+    files
+        Further text files, by name.
+    keep
+        Files that must not be overwritten or removed, such as the inputs.
+    """
+    if not isinstance(result, Result):
+        raise InputError(
+            f"result is a {type(result).__name__}. Give the result of an analysis such as `price`."
+        )
+    tables = tidy_tables(result)
+    for name in tables:
+        if not re.fullmatch(r"\w[\w -]*", name):
+            raise InputError(f"The table name {name!r} cannot name a file. Use letters and digits.")
+    texts = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | dict(files or {})
+    content = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
+    record = record_text(result, {name: digest(data) for name, data in content.items()})
+    folder = Folder(directory, keep)
+    folder.write({**content, RECORD: record, REPORT: report_html(result, network, summary)})
+    return folder.path / REPORT
