@@ -58,7 +58,7 @@ def _moved_by_firm(shock: Shock, old: Array, columns: Columns) -> Array:
         first = negative[0]
         raise InputError(
             f"the {shock.on} of {listed(columns.names[i] for i in negative)} would be negative "
-            f"({old[first]:g} becomes {new[first]:g}). Use a smaller shock, or to = 0 for all of it."
+            f"({old[first]:g} becomes {new[first]:g}). Use a smaller shock, or to = 0."
         )
     return new
 
