@@ -68,7 +68,7 @@ def estimate_from_prices(
     relative = (firms["volatility_se"] / firms["volatility"]).max()
     summary = (
         f"Share prices from {_shown(prices.index[0])} to {_shown(prices.index[-1])} give "
-        f"{firms['returns'].min():,} to {firms['returns'].max():,} log returns a firm, at "
+        f"{firms['returns'].min():,} or more log returns a firm, at "
         f"{frequency:.4g} periods a year. Standard errors are up to {relative:.1%} of a "
         f"volatility and {np.nanmax(error):.2g} for a correlation."
     )
@@ -167,7 +167,7 @@ def _calendar_steps(index: pd.DatetimeIndex) -> tuple[Array, float]:
         # Month ends and moved holidays shift a date by days; other spacings count as they are.
         whole = np.maximum(np.round(periods), 1)
         return np.where(np.abs(periods - whole) < 0.3, whole, periods), frequency
-    counts = np.bincount(index.dayofweek, minlength=7)
+    counts = np.bincount(index.day_of_week, minlength=7)
     trading = counts > counts.max() / 4
     if trading.all():
         return gaps, 365.0

@@ -60,9 +60,8 @@ def reconstruct(
         return amounts
     if labels is None:
         return amounts.toarray()
-    return pd.DataFrame(
-        amounts.toarray(), pd.Index(labels, name="holder"), pd.Index(labels, name="issuer")
-    )
+    index = pd.Index(list(labels))
+    return pd.DataFrame(amounts.toarray(), index.rename("holder"), index.rename("issuer"))
 
 
 def reconstruct_sparse(
@@ -127,7 +126,7 @@ def _max_entropy(lent: Array, borrowed: Array) -> Array:
         lowest = max(math.log(product[hub]) - 5, -744)
         if mismatch(lowest) < 0:
             mismatch(optimize.brentq(mismatch, lowest, 60, xtol=1e-15, maxiter=500))
-    amounts = np.outer(lent + diagonal, borrowed + diagonal) / (1 + diagonal.sum())
+    amounts: Array = np.outer(lent + diagonal, borrowed + diagonal) / (1 + diagonal.sum())
     np.fill_diagonal(amounts, 0)
     error = max(abs(amounts.sum(axis=1) - lent).max(), abs(amounts.sum(axis=0) - borrowed).max())
     if not error < 1e-10:

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from scipy import optimize
+from threadpoolctl import threadpool_limits
 
 from crosshold.models import arrays
 from crosshold.models.arrays import Array, Names, Numbers
@@ -35,7 +36,7 @@ def repair_correlation(matrix: Numbers) -> Numbers:
         warnings.warn(note, UserWarning, stacklevel=2)
     if not isinstance(matrix, pd.DataFrame):
         return values
-    index = matrix.index if labels is None else pd.Index(labels, name=matrix.index.name)
+    index = matrix.index if labels is None else pd.Index(list(labels), name=matrix.index.name)
     return pd.DataFrame(values, index, index)
 
 
@@ -78,13 +79,15 @@ def _nearest(target: Array) -> Array:
         squares = positive_root(shift) ** 2
         return float((squares.sum(axis=0) ** 2).sum() / 2 - shift.sum()), squares.sum(axis=1) - 1
 
-    found = optimize.minimize(
-        dual,
-        np.zeros(len(target)),
-        jac=True,
-        method="L-BFGS-B",
-        options={"ftol": 0, "gtol": 1e-10, "maxiter": 1000},
-    )
+    # NumPy's and SciPy's thread pools take turns here, and would spin against each other.
+    with threadpool_limits(1):
+        found = optimize.minimize(
+            dual,
+            np.zeros(len(target)),
+            jac=True,
+            method="L-BFGS-B",
+            options={"ftol": 0, "gtol": 1e-10, "maxiter": 1000},
+        )
     # The search ends in rounding noise, which it calls a failure, so its result is judged here.
     root = positive_root(found.x)
     lengths = np.linalg.norm(root, axis=1, keepdims=True)

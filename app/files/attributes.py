@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from crosshold.files.cells import key_of
+from crosshold.files.headers import without_unit
 from crosshold.files.quantities import ANY_NUMBER, holds_numbers, numbers
 from crosshold.files.table import Table
 
@@ -21,7 +22,7 @@ def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
     mapped = table.source.get("columns", {})
     frame: dict[str, Any] = {}
     for j, header in enumerate(table.headers):
-        name = ours[j] if j in ours else key_of(header) or header
+        name = ours[j] if j in ours else key_of(_without_common_unit(table, header)) or header
         if not name or name in skipped or (j not in ours and is_saved_index(table, j)):
             continue
         if j not in ours and name in table.found:
@@ -32,6 +33,12 @@ def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
             table.problems.add(None, f"there is more than one column {name!r}. Rename one.")
         frame[name] = typed(table, j)
     return pd.DataFrame(frame, index=pd.RangeIndex(len(table.rows)))
+
+
+def _without_common_unit(table: Table, header: str) -> str:
+    """An amount in another unit than the firms' keeps the unit in its name, as a warning."""
+    bare, unit = without_unit(header)
+    return bare if unit.replace(" ", "") in table.money_units else header
 
 
 def is_saved_index(table: Table, column: int) -> bool:

@@ -3,14 +3,19 @@
 import datetime
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
+
 from crosshold.files.csv_text import unescaped
+from crosshold.models.arrays import Indices
 from crosshold.models.errors import InputError, suggestion
 
 MAX_CELLS = 20_000_000
+SHORTLIST = 300
 
 # A blank cell is "". Only workbooks and DataFrames hold anything but text.
 Cell: TypeAlias = str | float | datetime.date
@@ -77,7 +82,26 @@ class NameIndex:
         return self._loose.get(self._folded(name), -1) if place is None else place
 
     def nearest(self, name: str) -> str:
-        return suggestion(name, self.names)
+        """A sentence that suggests the most similar name, or ""."""
+        # Comparing in full is slow, so only names with most letter triples in common are.
+        places = [self._by_triple[t] for t in self._triples(name) if t in self._by_triple]
+        if len(self.names) <= SHORTLIST or not places:
+            return suggestion(name, self.names[:SHORTLIST])
+        shared = np.bincount(np.concatenate(places))
+        return suggestion(name, (self.names[i] for i in np.argsort(-shared)[:SHORTLIST]))
+
+    @cached_property
+    def _by_triple(self) -> dict[str, Indices]:
+        places = defaultdict(list)
+        for i, name in enumerate(self.names):
+            for triple in self._triples(name):
+                places[triple].append(i)
+        return {triple: np.array(found) for triple, found in places.items()}
+
+    @staticmethod
+    def _triples(name: str) -> set[str]:
+        padded = f" {name[:100].casefold()} "
+        return {padded[k : k + 3] for k in range(len(padded) - 2)}
 
     @staticmethod
     def _folded(name: str) -> str:

@@ -19,13 +19,13 @@ def read_correlation(
 ) -> tuple[Array | Factors, str]:
     """A matrix or loadings in the order of the firms, and the table's name for messages."""
     table = open_table(source, record, {"name": ("firm",)}, index)
-    if "name" in table.found and index.find(table.headers[table.found["name"]]) >= 0:
-        table.found.clear()
+    if table.found.get("name") and index.find(table.headers[table.found["name"]]) >= 0:
+        table.found.clear()  # the column of a firm that happens to be called so
     label = labelled.label_column(table, index)
     side = labelled.row_firms(table, label, index)
     table.require_rows()
     _require_all(table, index, set(side.tolist()), "row")
-    columns = labelled.value_columns(table, label)
+    columns = labelled.value_columns(table, label, index)
     labels = table.texts(label)
     by_firm = any(index.find(table.headers[j]) >= 0 for j in columns)
     if source.get("loadings", not by_firm and len(columns) < max(len(index.names), 2)):
@@ -49,7 +49,7 @@ def read_correlation(
     read = [numbers(table, j, CORRELATION, blank="allowed", owner=labels.__getitem__) for j in top]
     table.problems.raise_any()
     matrix = np.empty((n, n))
-    matrix[np.ix_(side, list(top.values()))] = np.array(read).T
+    matrix[np.ix_(side, np.array(list(top.values())))] = np.array(read).T
     return _mirrored(table, matrix, index), table.label
 
 

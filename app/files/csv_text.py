@@ -36,4 +36,9 @@ def csv_text(frame: pd.DataFrame) -> str:
         for i, (_, column) in enumerate(frame.items())
     }
     header = [str(escaped(label)) for label in frame.columns]
-    return pd.DataFrame(columns).to_csv(index=False, header=header, lineterminator="\n")
+    table = pd.DataFrame(columns)
+    text = table.to_csv(index=False, header=header, lineterminator="\n")
+    if "\r" not in text:
+        return text
+    # The writer quotes only the line ends that it uses, and a bare one would start a new row.
+    return table.to_csv(index=False, header=header, lineterminator="\r\n")

@@ -77,7 +77,7 @@ def read_horizon(
     how = "log-linearly in discount factors" if factors else f"linearly in {compounding} zero rates"
     beyond = ", extrapolated at the last forward rate" * bool(found.maturity > times.max())
     record.notes.append(
-        f"The risk-free rate to {found.maturity:.6g} years is {found.rate:.4%}, continuously "
+        f"The risk-free rate to maturity is {found.rate:.4%}, continuously "
         f"compounded, from the curve in {table.label}, interpolated {how}{beyond}."
     )
     return found

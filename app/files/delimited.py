@@ -73,6 +73,7 @@ def _likeliest(text: str, header_score: Callable[[list[Cell]], int]) -> str:
 def _sample(text: str, separator: str) -> Iterator[list[Cell]]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
     try:
-        yield from ([cell.strip() for cell in row] for row in reader if any(row))
+        for row in filter(any, reader):
+            yield [cell.strip() for cell in row]
     except csv.Error:
         return

@@ -103,6 +103,12 @@ def read_firms(
     for word in (word for word in defaults if word in table.found):
         values[word] = read(word, RATIOS[word], "allowed" if defaults[word] else "refused")
     debt = _debt(table, names, values, basis, owed if classes else None)
+    if basis == "book":
+        record.notes.extend(
+            f"The column {word} of {table.label} is not used: total_assets and equity give it."
+            for word in ("assets", "debt")
+            if word in table.found and word not in values
+        )
     skipped = {*RESERVED, *owed, *["outside_debt"] * (basis == "outside")}
     attributes = further_columns(table, {*skipped, *values})
     attributes = attributes.assign(**{w: v for w, v in values.items() if w not in skipped})

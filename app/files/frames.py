@@ -47,5 +47,5 @@ def read_table(table: TableLike, **settings: Any) -> pd.DataFrame:
     columns = {i: opened.texts(j) if j in labels else typed(opened, j) for i, j in enumerate(kept)}
     opened.problems.raise_any()
     frame = pd.DataFrame(columns).set_axis(names, axis=1)
-    frame.attrs["assumptions"] = tuple(record.notes)
+    frame.attrs["assumptions"] = tuple(dict.fromkeys(record.notes))
     return frame

@@ -112,9 +112,10 @@ def _drop_list_totals(table: Table, index: NameIndex) -> None:
     """A holding has two firms, so a row with at most a word such as "Total" is none."""
     holders, issuers = (table.texts(table.found[end]) for end in ("holder", "issuer"))
     words = {text for text in {*holders, *issuers} if index.find(text) < 0 and says_total(text)}
+    words.add("")
     totals = []
-    for i, ends in enumerate(zip(holders, issuers, strict=True)):
-        if all(not end or end in words for end in ends):
+    for i, (holder, issuer) in enumerate(zip(holders, issuers, strict=True)):
+        if holder in words and issuer in words:
             marked = any(says_total(table.text(column[i])) for column in table.columns)
             if marked or (i == len(holders) - 1 and _sums_the_rest(table)):
                 totals.append(i)
@@ -199,7 +200,9 @@ def _matrix(table: Table, firms: Firms) -> Holdings:
     label = labelled.label_column(table, firms.index)
     side = labelled.row_firms(table, label, firms.index)
     table.require_rows()
-    top = labelled.column_firms(table, labelled.value_columns(table, label), firms.index)
+    top = labelled.column_firms(
+        table, labelled.value_columns(table, label, firms.index), firms.index
+    )
     kind, are_shares = _matrix_content(table, list(top))
     labels = table.texts(label)
     values = np.zeros((len(side), len(top)))

@@ -4,6 +4,7 @@ from collections import Counter
 
 from crosshold.files.attributes import is_saved_index
 from crosshold.files.cells import NameIndex
+from crosshold.files.numerals import reading
 from crosshold.files.table import Table, unknown_firm
 from crosshold.files.total_rows import drop_totals, says_total
 from crosshold.models.arrays import Indices
@@ -42,8 +43,15 @@ def row_firms(table: Table, column: int, index: NameIndex) -> Indices:
     return firms
 
 
-def value_columns(table: Table, label: int) -> list[int]:
-    return [j for j in table.everything() if j != label and not is_saved_index(table, j)]
+def value_columns(table: Table, label: int, index: NameIndex) -> list[int]:
+    """Every column but the labels, a saved index, and remarks, which hold no number at all."""
+
+    def is_wanted(j: int) -> bool:
+        if index.find(table.headers[j]) >= 0:
+            return True
+        return not is_saved_index(table, j) and any(reading(c).is_number for c in table.columns[j])
+
+    return [j for j in table.everything() if j != label and is_wanted(j)]
 
 
 def column_firms(table: Table, columns: list[int], index: NameIndex) -> dict[int, int]:

@@ -38,7 +38,7 @@ def horizon_of(settings: Settings, record: Record) -> Horizon:
         found = read_horizon(rate, record, maturity, start, day_count, extrapolate)
     if curves.is_date(maturity) and start is not None:
         record.notes.append(
-            f"From {start} to maturity on {maturity} is {found.maturity:.6g} years"
+            f"From {start} to maturity on {maturity} is a year fraction of {found.maturity:.6g}"
             + f" under {day_count or curves.DEFAULT_DAY_COUNT}"
             * (day_count is not None or isinstance(rate, Source | float))
             + "."

@@ -71,6 +71,8 @@ def reading(cell: Cell) -> Reading:
         text = re.sub(r"^([-(]? ?)[$€£¥₹] ?| ?[$€£¥₹]$", r"\1", text, count=1)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     percent = text.endswith("%")
     text = text.removesuffix("%").rstrip()
     point, comma = (_value(pattern, text, percent) for pattern in (_WITH_POINT, _WITH_COMMA))

@@ -87,7 +87,7 @@ def _risk(
         estimates = estimate_from_prices(prices, settings.prices.get("periods_per_year"))
     volatility[blank] = estimates.firms["volatility"].reindex(firms.names).to_numpy()[blank]
     if blank.any():
-        record.notes.append(f"The equity volatility of {blank.sum()} firms is from {label}.")
+        record.notes.append(f"{label} gives {blank.sum()} of {len(blank)} equity volatilities.")
     record.notes.extend(estimates.assumptions)
     if correlated:
         return arrays.frozen(volatility), correlation_of(settings, record, firms), estimates

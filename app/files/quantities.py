@@ -1,8 +1,10 @@
 """Columns of numbers: deciding the decimal mark and the unit, and checking the range."""
 
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from crosshold.files.numerals import NOTHING, Reading, hundredth, is_missing, re
 from crosshold.files.table import Table
 from crosshold.models.arrays import LARGEST_AMOUNT, Array, Mask
 from crosshold.models.merton import MAX_VOLATILITY
+
+_PLAIN_COLUMN = re.compile(r"[-+0-9.eE\n]*")
+_PROVES_POINT = re.compile(r"\.(?![0-9]{3}(?![0-9]))|(?<![0-9])0\.|[0-9]{4}\.")
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,9 @@ def numbers(
     `owner` gives the firm of a row, for messages.
     """
     cells, header = table.columns[column], table.headers[column]
+    plain = _plain(table, column, quantity, blank != "refused")
+    if plain is not None:
+        return plain
     seen = {cell: reading(cell) for cell in cells}
     mark = _decimal_mark(table, column, seen)
     side = int(mark == ",")
@@ -84,6 +92,24 @@ def numbers(
     return np.minimum(values, quantity.high)
 
 
+def _plain(table: Table, column: int, quantity: Quantity, gaps: bool) -> Array | None:
+    """The fast way through a column as programs write it, or None if anything needs a look."""
+    cells = table.columns[column]
+    if table.source.get("decimal") == "," or table.source.get("percent"):
+        return None
+    if without_unit(table.headers[column])[1] or (not gaps and "" in cells):
+        return None
+    try:
+        text = "\n".join(cast(list[str], cells))
+        if not _PLAIN_COLUMN.fullmatch(text) or ("." in text and not _PROVES_POINT.search(text)):
+            return None
+        values = np.array([float(cast(str, cell) or "nan") for cell in cells])
+    except (TypeError, ValueError):
+        return None
+    largest = quantity.high if quantity.doubtful is None else min(quantity.high, quantity.doubtful)
+    return None if ((values < quantity.low) | (np.abs(values) > largest)).any() else values
+
+
 def holds_numbers(cells: list[Cell]) -> bool:
     """Whether there are numbers, and nothing else but gaps."""
     present = [cell for cell in set(cells) if not is_missing(cell)]
@@ -112,9 +138,8 @@ def _decimal_mark(table: Table, column: int, seen: dict[Cell, Reading]) -> str:
         return next(iter(_table_marks(table)))
     cell = next((c for c in open_ended if "," in str(c)), open_ended[0])
     if "," not in str(cell) and table.separator != ";" and not _table_marks(table):
-        note = f"In {table.label}, the point in numbers such as {cell} is the decimal mark."
-        if table.separator != "," and not any(n.startswith(note[:-40]) for n in table.record.notes):
-            table.record.notes.append(note)
+        if table.separator != ",":
+            table.record.notes.append(f"In {table.label}, a point is read as the decimal mark.")
         return "."
     point, comma = table.source.hint('decimal = "."'), 'decimal = ","'
     table.problems.add(
@@ -129,9 +154,16 @@ def _decimal_mark(table: Table, column: int, seen: dict[Cell, Reading]) -> str:
 def _table_marks(table: Table) -> set[str]:
     if table.decimal_marks is None:
         labels = {table.found.get(word) for word in ("name", "holder", "issuer", "class", "date")}
-        numeric = (c for j, c in enumerate(table.columns) if j not in labels and holds_numbers(c))
-        marks = {reading(cell).mark for cells in numeric for cell in set(cells)}
-        table.decimal_marks = {mark for mark in marks if mark}
+        table.decimal_marks = set()
+        for j, cells in enumerate(table.columns):
+            if j in labels or table.is_listed(j, "text") or not holds_numbers(cells):
+                continue
+            marks = {mark for cell in set(cells) if (mark := reading(cell).mark)}
+            # In a column that we do not know, "1,2" may be a list, and so proves nothing.
+            unsure = (
+                table.separator == "," and table.source.role == "firms" and j in table.unclaimed()
+            )
+            table.decimal_marks |= {".", ","} if unsure and "," in marks else marks
     return table.decimal_marks
 
 
@@ -174,7 +206,7 @@ def _not_a_number(table: Table, cell: Cell, mark: str) -> str:
 def _doubtful(table: Table, column: int, value: float, quantity: Quantity) -> str:
     word = next((word for word, j in table.found.items() if j == column), None)
     setting = table.source.hint(f'percent = ["{word}"]' if word else "percent = true")
-    literal = f" If {100 * value:g}% is meant, use percent = false." * (value <= quantity.high)
+    literal = f" If {100 * value:g}% is meant, use percent = false." * bool(value <= quantity.high)
     return (
         f"is {value:g}, which is ambiguous: as a fraction it is {100 * value:g}%. Write "
         f"{value:g}% or {value / 100:g}, or, if all are in percent, use {setting}.{literal}"

@@ -13,7 +13,7 @@ import pandas as pd
 from crosshold.files import delimited, workbook
 from crosshold.files.cells import Cell, Grid, NameIndex, cleaned, require_cells, squashed
 from crosshold.files.headers import Vocabulary, without_unit
-from crosshold.files.numerals import reading
+from crosshold.files.numerals import NOTHING, reading
 from crosshold.files.source import Record, Source
 from crosshold.files.table import Table
 from crosshold.files.text import decode, read_bytes
@@ -28,14 +28,16 @@ def open_table(
 ) -> Table:
     """Read a table whose header is the row with most words of `vocabulary` and names of `firms`."""
     score = _header_score(source, vocabulary, firms)
-    grid, label = _grid(source, record, score)
+    grid, label = _grid(source, record, score, firms)
     if not grid.rows:
         raise InputError(f"{label} is empty. It needs a row of column names, then the data.")
-    top = _header_position(grid.rows[: delimited.SAMPLE_ROWS], score)
-    remarks = not source.get("verbatim")
-    kept = [i for i in range(top + 1, len(grid.rows)) if not (remarks and _is_remark(grid.rows[i]))]
-    header, body = grid.rows[top], [grid.rows[i] for i in kept]
-    header = ["" if _UNNAMED.fullmatch(str(cell)) else cell for cell in header]
+    tidy = not source.get("verbatim")
+    top = _header_position(grid.rows[: delimited.SAMPLE_ROWS], score) if tidy else 0
+    kept = [i for i in range(top + 1, len(grid.rows)) if not (tidy and _is_remark(grid.rows[i]))]
+    header = ["" if _UNNAMED.fullmatch(str(cell)) else cell for cell in grid.rows[top]]
+    if tidy and kept and (joined := _with_units(header, grid.rows[kept[0]], firms)):
+        header, kept = joined, kept[1:]
+    body = [grid.rows[i] for i in kept]
     named = max((j + 1 for j, cell in enumerate(header) if cell != ""), default=0)
     require_cells(named * len(body), label)
     numbers = [grid.numbers[i] for i in kept]
@@ -71,7 +73,9 @@ def open_table(
     return table
 
 
-def _grid(source: Source, record: Record, score: Callable[[list[Cell]], int]) -> tuple[Grid, str]:
+def _grid(
+    source: Source, record: Record, score: Callable[[list[Cell]], int], firms: NameIndex | None
+) -> tuple[Grid, str]:
     if isinstance(source.file, pd.DataFrame):
         label = f"The {source.role} DataFrame"
         return _frame_grid(source.file, label), label
@@ -79,13 +83,13 @@ def _grid(source: Source, record: Record, score: Callable[[list[Cell]], int]) ->
     data = read_bytes(_located(record.folder, label))
     record.inputs[label] = hashlib.sha256(data).hexdigest()
     if workbook.is_workbook(data):
-        grid, title = workbook.read_sheet(data, label, source.get("sheet"), source.role)
+        grid, title = workbook.read_sheet(data, label, source.get("sheet"), source.role, score)
         return grid, f"{label} (sheet {title})"
     if source.get("sheet") is not None:
         raise InputError(f"{label} is not an xlsx workbook, so remove its sheet setting.")
     setting = source.hint('encoding = "cp1251"')
     remedy = f"Save it as CSV UTF-8, or name its code page, as in {setting}."
-    text, guess = decode(data, label, source.get("encoding"), remedy)
+    text, guess = decode(data, label, source.get("encoding"), remedy, firms.names if firms else ())
     record.notes.extend([guess] if guess else [])
     separator, verbatim = source.get("separator"), source.get("verbatim", False)
     return delimited.split(text.rstrip("\x1a\x00"), label, separator, score, verbatim), label
@@ -157,6 +161,24 @@ def _header_position(rows: list[list[Cell]], score: Callable[[list[Cell]], int])
     # A word of ours in a row of data, such as a sector called "bank", does not make a header.
     first_number = next((i for i in wide if any(reading(c).is_number for c in rows[i])), len(rows))
     return next((i for i in wide if scores[i] and i < first_number), wide[0])
+
+
+def _with_units(header: list[Cell], row: list[Cell], firms: NameIndex | None) -> list[Cell] | None:
+    """The header with the units that stand below it, or None if `row` is not a row of units."""
+    units = [cleaned(cell).strip("()[]") for cell in row] + [""] * (len(header) - len(row))
+    if len(units) > len(header) or (units[0] and _filled(row) == 1):
+        return None
+    joined: list[Cell] = []
+    for cell, unit in zip(header, units, strict=True):
+        stated = f"{cleaned(cell)} ({unit})"
+        is_firm = firms is not None and firms.find(cleaned(cell)) >= 0
+        meaning = without_unit(stated)[1]
+        # A firm's header must stay its name, so it cannot carry a percent sign.
+        is_unit = meaning and not (is_firm and meaning == "%") and not reading(unit).is_number
+        if unit not in NOTHING and (not is_unit or (firms and firms.find(unit) >= 0)):
+            return None
+        joined.append(cell if unit in NOTHING or is_firm or cell == "" else stated)
+    return joined
 
 
 def _refuse_data_above(table: Table, row: list[Cell], number: int, firms: NameIndex | None) -> None:

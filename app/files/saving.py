@@ -14,7 +14,7 @@ from scipy import sparse
 
 from crosshold.files import firms as firm_columns
 from crosshold.files.atomic import write_files
-from crosshold.files.cells import MAX_CELLS, cleaned, squashed
+from crosshold.files.cells import MAX_CELLS, NameIndex, cleaned, squashed
 from crosshold.files.csv_text import csv_text, escaped
 from crosshold.files.quantities import RATE, holds_numbers
 from crosshold.files.settings import FORMAT
@@ -63,7 +63,10 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
         loadings = pd.DataFrame(correlation.loadings, pd.Index(network.names, name="name"), factors)
         correlation = table("correlation.csv", loadings, loadings=True)
     elif np.ndim(correlation):
-        matrix = pd.DataFrame(correlation, pd.Index(network.names, name=""), network.names)
+        corner = next(
+            word for word in ("name", "firm", "") if NameIndex(network.names).find(word) < 0
+        )
+        matrix = pd.DataFrame(correlation, pd.Index(network.names, name=corner), network.names)
         correlation = table("correlation.csv", matrix)
     doubtful = abs(model.rate) > (RATE.doubtful or 0)
     rate = f"{Decimal(repr(model.rate)).scaleb(2):f}%" if doubtful else model.rate
@@ -90,7 +93,7 @@ def _firms(network: Network, model: Merton, layered: bool) -> tuple[pd.DataFrame
             f"The attribute {listed(clashes)} has the name of another column of the firms table. "
             "Rename it before saving."
         )
-    settings = {
+    settings: dict[str, Any] = {
         "columns": {c: c for c in attributes if not firm_columns.is_plain_attribute(str(c))},
         "text": [name for name, column in attributes.items() if _reads_as_numbers(column)],
     }

@@ -66,7 +66,7 @@ def is_table(value: object) -> bool:
 
 
 def source_of(given: object, role: str) -> Source:
-    settings = dict(given) if isinstance(given, Mapping) else {"file": given}
+    settings: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"file": given}
     require_known(settings, (*COMMON, "verbatim", *BY_ROLE[role]), f"setting of {role}")
     file = settings.pop("file", None)
     file = os.fspath(file) if isinstance(file, os.PathLike) else file

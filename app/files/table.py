@@ -32,6 +32,7 @@ class Table:
         self.headers = [self.text(cell) for cell in header]
         self.problems = Problems(label)
         self.found: dict[str, int] = {}
+        self._texts: dict[int, list[str]] = {}
         self.decimal_marks: set[str] | None = None
         """The marks that the table's numbers prove, once that has been looked into."""
         self.money_units: dict[str, str] = {}
@@ -109,6 +110,7 @@ class Table:
     def drop_rows(self, places: Collection[int]) -> None:
         if places:
             gone = set(places)
+            self._texts.clear()
             kept = [i for i in range(len(self.rows)) if i not in gone]
             self.rows = [self.rows[i] for i in kept]
             self.columns = [[column[i] for i in kept] for column in self.columns]
@@ -119,8 +121,10 @@ class Table:
         return cleaned(cell)
 
     def texts(self, column: int) -> list[str]:
-        spelling = {cell: self.text(cell) for cell in set(self.columns[column])}
-        return [spelling[cell] for cell in self.columns[column]]
+        if column not in self._texts:
+            spelling = {cell: self.text(cell) for cell in set(self.columns[column])}
+            self._texts[column] = [spelling[cell] for cell in self.columns[column]]
+        return self._texts[column]
 
     def firms(self, column: int, index: NameIndex) -> Indices:
         """The position of the firm in each row, or -1 where a problem was recorded."""

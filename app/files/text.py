@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from crosshold.models.errors import InputError, suggestion
@@ -17,8 +18,13 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 # What other code pages look like when read as the Western one: accents in a row, signs in a word.
-_NOT_WESTERN = re.compile(r"[\x80-\x9f\ufffd]|[À-ÿ]{3}|[A-Za-zÀ-ÿ][£¥¹³¼¾¿¯±¶]|[£¥³¯][a-zÀ-ÿ]{2}")
-_HIGH_BYTES = re.compile(rb"[\xa1-\xff]{4}")
+_NOT_WESTERN = re.compile(
+    r"[\ufffdƒ\u02c6\u02dc‰‡]|[À-ÿ]{3}|[A-Za-zÀ-ÿ][£¥¹³¼¾¿¯±¶]|[£¥³¯][a-zÀ-ÿ]{2}|[^\x00-\x7f]{4}"
+)
+CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
+    *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850"),
+)
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -47,8 +53,10 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         raise InputError(f"Cannot read {path}: {reason}. Check its name and permissions.") from None
 
 
-def decode(data: bytes, label: str, encoding: str | None, remedy: str) -> tuple[str, str | None]:
-    """The text, and a sentence if its encoding was a guess."""
+def decode(
+    data: bytes, label: str, encoding: str | None, remedy: str, names: Sequence[str] = ()
+) -> tuple[str, str | None]:
+    """The text, and a sentence if its encoding was a guess. `names` are expected in it."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     chosen = marked or encoding or _unmarked_utf16(data)
     try:
@@ -59,14 +67,31 @@ def decode(data: bytes, label: str, encoding: str | None, remedy: str) -> tuple[
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
     if chosen:
         raise InputError(f"{label}, line {line}: this is not {chosen} text. {remedy}")
+    if page := _page_that_spells(data, names):
+        return data.decode(page), None
     text = data.decode("cp1252", errors="replace")
-    partly_utf8 = not data.decode("utf-8", errors="ignore").isascii()
-    if partly_utf8 or _NOT_WESTERN.search(text) or _HIGH_BYTES.search(data):
+    # An accent and a quotation mark can form UTF-8 by chance; these first bytes hardly do.
+    partly_utf8 = re.search(rb"[\xc2-\xc5\xd0\xd1][\x80-\xbf]|[\xe1-\xe9][\x80-\xbf]{2}", data)
+    if partly_utf8 or _NOT_WESTERN.search(text):
         raise InputError(
             f"{label}, line {line}: the encoding is neither UTF-8 nor plainly Windows-1252, and "
             f"cannot be told from the bytes. {remedy}"
         )
     return text, f"{label} is not UTF-8 and was read as Windows-1252."
+
+
+def _page_that_spells(data: bytes, names: Sequence[str]) -> str | None:
+    telling = [name for name in names if not name.isascii()][:50]
+
+    def spelt(page: str) -> int:
+        try:
+            start = data.decode(page)[: 2**20]
+        except UnicodeError:
+            return 0
+        return sum(name in start for name in telling)
+
+    best = max(CODE_PAGES, key=spelt) if telling else None
+    return best if best and spelt(best) else None
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

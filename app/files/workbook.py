@@ -5,6 +5,8 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Callable
+from itertools import islice
 from typing import Any
 
 from crosshold.files.cells import Cell, Grid, Percent, require_cells, squashed
@@ -18,8 +20,17 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def read_sheet(data: bytes, label: str, sheet: str | int | None, role: str) -> tuple[Grid, str]:
-    """The chosen sheet and its title. Without a choice: the only one, or that called `role`."""
+def read_sheet(
+    data: bytes,
+    label: str,
+    sheet: str | int | None,
+    role: str,
+    header_score: Callable[[list[Cell]], int],
+) -> tuple[Grid, str]:
+    """The chosen sheet and its title.
+
+    Without a choice: that called `role`, or else the only one with a header that is expected.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
             # zipfile never unpacks more than the size that a member declares.
@@ -30,7 +41,8 @@ def read_sheet(data: bytes, label: str, sheet: str | int | None, role: str) -> t
                     f"{MAX_UNPACKED_BYTES // 2**20} MiB. Save the sheet that is needed as CSV."
                 )
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            page = _chosen(_open(data, values=True).worksheets, label, sheet, role)
+            pages = _open(data, values=True).worksheets
+            page = _named(pages, label, sheet, role) or _only(pages, label, header_score)
             grid, empty = _cells(page, label)
             if empty and _has_formulas(archive):
                 _require_calculated(_open(data, values=False)[page.title], empty, label)
@@ -52,7 +64,7 @@ def _open(data: bytes, values: bool) -> Any:
     )
 
 
-def _chosen(pages: list[Any], label: str, sheet: str | int | None, role: str) -> Any:
+def _named(pages: list[Any], label: str, sheet: str | int | None, role: str) -> Any:
     titles = [page.title for page in pages]
     for page in pages:
         page.reset_dimensions()  # the recorded size is often wrong
@@ -68,10 +80,22 @@ def _chosen(pages: list[Any], label: str, sheet: str | int | None, role: str) ->
             f"{label} has no sheet {sheet!r}.{suggestion(sheet, titles)} "
             f"Its sheets, counted from 1, are {listed(titles, 20)}."
         )
+    return None
+
+
+def _only(pages: list[Any], label: str, header_score: Callable[[list[Cell]], int]) -> Any:
+    def has_header(page: Any) -> bool:
+        rows = (
+            [_value(c) for c in row[:200] if c.value is not None] for row in islice(page.rows, 100)
+        )
+        return any(header_score(row) > 1 for row in rows)
+
     used = [p for p in pages if p.sheet_state == "visible" and next(p.rows, None) is not None]
     if len(used) > 1:
+        used = [page for page in used if has_header(page)] or used
+    if len(used) > 1:
         raise InputError(
-            f"{label} has the sheets {listed(titles, 20)}. "
+            f"{label} has the sheets {listed((page.title for page in pages), 20)}. "
             f'Choose one with the setting sheet = "{used[0].title}".'
         )
     return (used or pages)[0]
