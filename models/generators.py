@@ -103,7 +103,7 @@ def random_network(
     There are fewer if there are not that many other firms. Their shares are random and add up to
     the integration level. Time and memory grow with `n * holders`.
 
-    >>> random_network(50_000)
+    >>> random_network(50_000, debt_spread=0.1)
     <Network: 50000 firms, 250000 debt holdings, 250000 equity holdings>
     """
     n = whole_number(n, "n", 2, MAX_FIRMS)

@@ -1,7 +1,6 @@
 """All methods on the same scenarios of a user's own system."""
 
 import math
-import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -20,9 +19,9 @@ from crosshold.pricing.job import Lognormal
 from crosshold.pricing.result import Result, Table, fingerprints
 from crosshold.pricing.samplers import RandomSampler
 from crosshold.pricing.simulation import aligned_model
-from crosshold.studies.estimates import mean_and_se
+from crosshold.studies.estimates import clock, mean_and_se
 
-MAX_PATHS = 2**18
+DEFAULT_PATHS, MAX_PATHS = 4096, 2**18
 # Methods take turns, round by round: a busy spell slows all alike, and the rounds give an error.
 ROUNDS, ROUND_FLOATS = 8, 2**16
 COLUMNS = (
@@ -48,7 +47,7 @@ class Comparison(Result):
 def compare_methods(
     network: Network,
     model: Merton,
-    paths: int = 4096,
+    paths: int = DEFAULT_PATHS,
     seed: int = 0,
     methods: Iterable[str | Method] = METHODS,
     *,
@@ -132,9 +131,9 @@ class _Entrant:
         try:
             if not self._counts:  # Compiling is not to be timed.
                 solve_all(self._solver, assets[:16])
-            start = time.perf_counter()
+            start = clock()
             solution = solve_all(self._solver, assets)
-            elapsed = time.perf_counter() - start
+            elapsed = clock() - start
         except ConvergenceError as error:
             self._solver, self.status, self.reason = None, "did not finish", str(error)
             return

@@ -1,6 +1,5 @@
 """Run time, iterations and linear solves of the paper's methods on its simulated systems."""
 
-import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from itertools import product
@@ -16,7 +15,7 @@ from crosshold.engine.solver import ITERATIONS, LINEAR_SOLVES
 from crosshold.models.arrays import Array, Indices, whole_number
 from crosshold.pricing.result import Result, Table
 from crosshold.studies import published
-from crosshold.studies.estimates import averaged, beside, mean_and_se
+from crosshold.studies.estimates import averaged, beside, clock, mean_and_se
 from crosshold.studies.lags import QUICK_SIZES, QUICK_SYSTEMS
 from crosshold.studies.settings import Setting, checked_sizes, checked_systems, counts_for
 
@@ -56,7 +55,7 @@ def efficiency_study(
         Numbers of firms, and simulated systems for each setting. By default 5, 10 and 25 firms
         and 200 systems; with `full`, the paper's 5 to 200 firms and 1,000 systems.
     full
-        Use all 245 of the paper's settings of debt and integration, and not just 27 of them.
+        Use all 245 of the paper's settings of debt and integration, and not just 27.
     progress
         Called with the settings done so far and their total.
     """
@@ -95,12 +94,12 @@ def efficiency_study(
         medians[f"median_{name}"] = [_median(seen[n, method, name]) for n, method in means.index]
         medians[f"paper_median_{name}"] = beside(means, figures)
     notes = [
-        "Columns named paper_* are from the appendix of Hain and Fischer.",
+        "The paper's medians are from the appendix of Hain and Fischer.",
         "Times are for this machine, with many systems solved side by side. As in the paper, the "
         "non-finite methods stop on a step below 0.001, so they are the least accurate.",
     ]
     if not full:
-        notes.append("The paper's medians are over 245 settings a size; this run used 27 of them.")
+        notes.append("The paper's medians are over 245 settings a size; this run used only 27.")
     groups = {"size": "n", "debt": "debt", "integration": "debt_integration"}
     runtimes = {
         f"runtime_by_{name}": averaged(table, [key, "method"], ["microseconds"])
@@ -108,7 +107,7 @@ def efficiency_study(
     }
     return EfficiencyStudy(
         {"iterations": medians.join(means), **runtimes},
-        {"sizes": sizes, "systems": systems, "settings": len(grid), "seed": seed},
+        {"sizes": sizes, "systems": systems, "full": bool(full), "seed": seed},
         tuple(notes),
     )
 
@@ -117,9 +116,9 @@ def _timed(method: PaperMethod, system: System, debts: Array) -> tuple[Indices, 
     """Counts, and the time for one system in each half of the sample, which gives an error."""
     counts, microseconds = [], []
     for half in np.array_split(debts, 2):
-        start = time.perf_counter()
+        start = clock()
         counts.append(counts_for(method, system, half))
-        microseconds.append(1e6 * (time.perf_counter() - start) / len(half))
+        microseconds.append(1e6 * (clock() - start) / len(half))
     return np.concatenate(counts), microseconds
 
 

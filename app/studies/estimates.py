@@ -1,5 +1,7 @@
-"""Averages over the settings of a grid, with their standard errors."""
+"""What the studies measure with: a clock, and averages with their standard errors."""
 
+import sys
+import time
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,6 +9,9 @@ import numpy as np
 import pandas as pd
 
 from crosshold.models.arrays import Numbers
+
+# A thread's own time leaves out other programs, but on Windows it ticks only every 15 ms.
+clock = time.perf_counter if sys.platform == "win32" else time.thread_time
 
 
 def mean_and_se(name: str, sample: Numbers) -> dict[str, float]:

@@ -92,7 +92,7 @@ def lag_study(
         by_integration["paper_error_rate"] = beside(
             by_integration, published.ERROR_RATE_BY_INTEGRATION
         )
-        notes.append("Columns named paper_* are from Tables 1 and 2 of Hain and Fischer.")
+        notes.append("The paper's error rates are from Tables 1 and 2 of Hain and Fischer.")
         if tuple(sizes) != published.SIZES:
             notes.append(
                 "The paper's rates by integration average over 5 to 200 firms; ours average over "

@@ -109,7 +109,7 @@ class _Lagging:
             tried.counts[tried.rows[~right], WRONG_TRIALS] += 1
             self._refuted[tried.rows] = size[due]
             due[np.flatnonzero(due)[~right]] = False
-        return due
+        return np.asarray(due)
 
 
 def _accept(batch: Batch, known: Mask, defaulted: Mask, answer: Array) -> Mask:

@@ -1,12 +1,16 @@
 import io
+import json
 from collections import Counter
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
+import typer
 from matplotlib.figure import Figure
 
 import crosshold as ch
+from crosshold.cli.study import study
 from crosshold.engine.paper.methods import PAPER_METHODS, Iteration, TrialAndError
 from crosshold.models.generators import convex_network
 from crosshold.studies import efficiency, plots, published
@@ -14,7 +18,7 @@ from crosshold.studies.compare import compare_methods
 from crosshold.studies.efficiency import efficiency_study
 from crosshold.studies.lags import lag_study
 from crosshold.studies.settings import Setting
-from support import iterate_from_above, random_network
+from support import ROOT, iterate_from_above, random_network
 
 NETWORK = random_network(np.random.default_rng(0), 5)
 MODEL = ch.Merton(np.ones(5), 0.4, 0.3)
@@ -174,3 +178,51 @@ def test_plots_show_the_tables_on_the_given_axes(lags, work, comparison):
     figure.savefig(io.BytesIO(), format="svg")
     with pytest.raises(ch.InputError, match="no lag 7"):
         plots.plot_error_rates(lags, lag=7)
+
+
+def command(*arguments):
+    app = typer.Typer()
+    app.command()(study)
+    app([str(argument) for argument in arguments], standalone_mode=False)
+
+
+def test_the_command_prints_and_writes_both_parts(tmp_path, capsys, work):
+    command("--sizes", 5, "--systems", 5, "--lags", "2,4", "--out", tmp_path)
+    printed = capsys.readouterr().out
+    assert all(words in printed for words in ("9.652", "Median iterations", "Microseconds"))
+    rates = pd.read_csv(tmp_path / "error_rates_by_size.csv", index_col=[0, 1, 2])
+    pd.testing.assert_frame_equal(rates, lag_study([5], 5, lags=[2, 4]).error_rates_by_size)
+    counts = pd.read_csv(tmp_path / "iterations.csv")
+    assert (
+        counts["median_iterations"].tolist() == work.iterations.xs(5)["median_iterations"].tolist()
+    )
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("data:image/svg") == 4
+
+
+def test_the_command_runs_one_part(capsys):
+    command("--part", "lags", "--sizes", 3, "--systems", 2, "--direction", "increasing", "--json")
+    document = json.loads(capsys.readouterr().out)
+    assert document["settings"]["direction"] == "increasing"
+    assert all(name.startswith("error_rates") for name in document["tables"])
+
+
+def test_the_command_compares_methods_on_a_system_file(capsys):
+    command(ROOT / "app/example/system.toml", "--paths", 16)
+    printed = capsys.readouterr().out
+    assert "20 of 20 methods finished" in printed
+    assert "paths 16" in printed
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--sizes", "5;10"], "--sizes is '5;10'"),
+        (["--part", "lag"], "Did you mean 'lags'"),
+        (["--paths", 8], "--paths applies only to a SYSTEM"),
+        (["system.toml", "--full"], "--full applies to the paper's study"),
+        (["--part", "efficiency", "--lags", 2], "--lags does not apply"),
+    ],
+)
+def test_the_command_refuses_flags_that_are_wrong_or_would_be_ignored(arguments, message):
+    with pytest.raises(ch.InputError, match=message):
+        command(*arguments)
