@@ -1,7 +1,7 @@
 """Where a command's result goes: tables or JSON on standard output, and files under `--out`."""
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from copy import copy
 from pathlib import Path
 
@@ -29,13 +29,17 @@ class Delivery:
     """
 
     def __init__(
-        self, out: Path | None, as_json: bool, inputs: Mapping[Path, str] | None = None
+        self,
+        out: Path | None,
+        as_json: bool,
+        inputs: Mapping[Path, str] | None = None,
+        further_files: Iterable[str] = (),
     ) -> None:
         self._out, self._as_json, self._inputs = out, as_json, dict(inputs or {})
         if out is not None:
             members = (item for kind in result_classes() for item in vars(kind).items())
             tables = [f"{name}.csv" for name, member in members if isinstance(member, Table)]
-            Folder(out, self._inputs).require_writable([*tables, RECORD, REPORT])
+            Folder(out, self._inputs).require_writable([*tables, *further_files, RECORD, REPORT])
 
     def deliver(
         self,

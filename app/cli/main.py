@@ -10,7 +10,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from crosshold.cli import clear, price, systems
+from crosshold.cli import calibrate, clear, price, risk, stress, systems
 from crosshold.cli.terminal import console, tell
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
 from crosshold.models.version import VERSION
@@ -23,7 +23,16 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (systems.example, systems.check, clear.clear, price.price):
+for command in (
+    systems.example,
+    systems.check,
+    clear.clear,
+    price.price,
+    risk.risk,
+    stress.stress,
+    risk.greeks,
+    calibrate.calibrate,
+):
     app.command()(command)
 
 

@@ -49,7 +49,9 @@ def price(
     """
     from crosshold.cli.delivery import Delivery, input_files
     from crosshold.files.system import load_system
+    from crosshold.output.price_summary import price_summary, with_risk
     from crosshold.pricing import prices
+    from crosshold.pricing.systemic import systemic_risk
 
     loaded = load_system(system)
     network, model = loaded.network, loaded.model
@@ -64,4 +66,8 @@ def price(
             progress=progress,
             **({} if band is None else {"band": band}),
         )
-    delivery.deliver(result, network=network)
+        shown = price_summary(result, show_diagnostics=diagnostics)
+        if out is not None:
+            run = (result.settings["paths"], seed, method, sampler, workers, executor)
+            result = with_risk(result, systemic_risk(network, model, *run, progress=progress))
+    delivery.deliver(result, network=network, shown=shown)

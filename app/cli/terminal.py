@@ -1,5 +1,6 @@
 """Text and tables on a terminal. Nothing that is printed is read as markup."""
 
+import math
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator
@@ -75,11 +76,13 @@ def _column_groups(widths: list[int], labels: int, room: int) -> Iterator[dict[i
     """The width of each column in each table. Every table repeats the labels."""
     narrowest = min(NARROWEST_NAME, max(room // 3 // max(labels, 1), 12))
     least = [min(w, narrowest if j < labels else WIDEST_NUMBER) for j, w in enumerate(widths)]
+    values = range(labels, len(widths))
     groups = [list(range(labels))]
-    for j in range(labels, len(widths)):
-        if len(groups[-1]) > labels and sum(least[k] + GAP for k in groups[-1]) + least[j] > room:
-            groups.append(list(range(labels)))
-        groups[-1].append(j)
+    for tables in range(1, len(values) + 1):
+        each = math.ceil(len(values) / tables)
+        groups = [[*range(labels), *values[k : k + each]] for k in range(0, len(values), each)]
+        if all(sum(least[j] + GAP for j in group) - GAP <= room for group in groups):
+            break
     for group in groups:
         shown = {j: least[j] for j in group}
         for j in reversed(group):

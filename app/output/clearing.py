@@ -10,7 +10,7 @@ from crosshold.engine.solver import Trace
 from crosshold.models.arrays import Array, Names
 from crosshold.models.network import Network
 from crosshold.output.numerals import number
-from crosshold.output.summary import Summary, named
+from crosshold.output.summary import Summary, named, rows_chart, rows_for
 from crosshold.output.views import View
 from crosshold.plots.labels import counted
 from crosshold.pricing.result import Result, Table, fingerprints
@@ -86,7 +86,8 @@ def clearing_summary(result: Result) -> Summary:
         views.append(View("Payments by class", classes, rank="loss"))
     if "trace" in tables:
         views.append(View("Iterates, summed over firms", _iterates(tables["trace"])))
-    return Summary("Clearing", findings, views)
+    charts = [rows_chart("Margins to default", "plot_margins", result, rows_for(len(firms)))]
+    return Summary("Clearing", findings, views, charts)
 
 
 def _trace_table(direction: str, trace: Trace, names: Names) -> pd.DataFrame:

@@ -29,7 +29,7 @@ def estimate(value: float, error: float) -> str:
     if not math.isfinite(error):
         return f"{number(value, 3)} ± {number(error)}"
     size = max(abs(value), error)
-    last = max(_exponent(error) - 1, _exponent(size) - MOST_DIGITS + 1)
+    last = max(_exponent(float(f"{error:.1e}")) - 1, _exponent(size) - MOST_DIGITS + 1)
     if not 1e-4 <= size < 1e15:
         digits = min(max(_exponent(value) - last, 0), 5) if value else 0
         return f"{f'{value:.{digits}e}' if value else 0} ± {error:.1e}"

@@ -1,8 +1,98 @@
-from crosshold.output.summary import Summary
+"""What a pricing run found."""
+
+import pandas as pd
+
+from crosshold.output import risk_summary as risk
+from crosshold.output.numerals import number
+from crosshold.output.summary import (
+    Chart,
+    Summary,
+    amount,
+    chart,
+    named,
+    probability,
+    rows_chart,
+)
 from crosshold.output.views import View
+from crosshold.pricing.prices import PriceResult
 from crosshold.pricing.result import Result
 
+_PRICES = ("debt", "equity")
+_RISKS = ("default_probability", "spread", "recovery", "real_world_default_probability")
 
-def price_summary(result: Result) -> Summary:
-    columns = ("debt", "equity", "default_probability", "spread")
-    return Summary("Prices", views=[View("Prices", result.tables["firms"], columns, columns[2])])
+
+def with_risk(prices: PriceResult, found: Result) -> PriceResult:
+    """Prices, with the tables of `systemic_risk`; its `firms` is called `causes`."""
+    added = {name: table for name, table in found.tables.items() if name not in prices.tables}
+    tables = {**prices.tables, "causes": found.tables["firms"], **added}
+    notes = tuple(dict.fromkeys((*prices.notes, *found.notes)))
+    return PriceResult(tables, prices.settings, notes, prices.inputs)
+
+
+def price_summary(result: Result, *, show_diagnostics: bool = True) -> Summary:
+    tables, firms = result.tables, result.tables["firms"]
+    findings = [*risk.default_findings(result), *_price_findings(result)]
+    findings += risk.loss_findings(result)
+    views = [
+        View("Prices today", firms, _PRICES, "default_probability"),
+        View("Default risk (risk-neutral unless stated)", firms, _RISKS, "default_probability"),
+    ]
+    if "classes" in tables:
+        columns = ("debt", "spread", "loss_probability", "recovery")
+        views.append(View("Classes of debt", tables["classes"], columns, "spread"))
+    caption = "The yield of each firm's debt above the risk-free rate."
+    spreads = rows_chart("Credit spreads", "plot_spreads", result, min(len(firms), 25), caption)
+    charts = [*risk.default_charts(result), spreads, *risk.loss_charts(result)]
+    if "diagnostics" in tables and show_diagnostics:
+        findings.append(_diagnosis(result))
+        band = number(100 * result.settings["band"])
+        title = f"Probability of a value at the debt (borderline), or within {band}% of it"
+        views.append(View(title, tables["borderline"], rank="near_boundary"))
+        views.append(View("The solver's work", tables["diagnostics"]))
+        views.append(View("Paths by number of iterations", tables["iterations"], rank="paths"))
+        charts += _diagnostic_charts(result)
+    return Summary("Prices and default risk", findings, views, charts)
+
+
+def _price_findings(result: Result) -> list[str]:
+    firms, system = result.tables["firms"], result.tables["system"]
+    findings = [
+        "Default risk costs outside creditors "
+        f"{amount(system.loc['outside_creditor_loss'], 'value')} today, and outside shareholders' stakes are worth "
+        f"{amount(system.loc['outside_equity'], 'value')}."
+    ]
+    if "deadweight_loss" in firms:
+        findings.append(
+            f"Default costs destroy an expected {amount(system.loc['deadweight_loss'], 'value')}."
+        )
+    if (firms["spread"] > 0).any():
+        name = firms["spread"].idxmax()
+        spread = amount(firms.loc[name], "spread", 1e4)
+        findings.append(f"The widest credit spread is that of {named([name])}: {spread} bp.")
+    if (key := "real_world_default_probability") in firms:
+        name = firms[key].idxmax()
+        findings.append(
+            f"Under the real-world drift, the highest default probability is "
+            f"{probability(firms.loc[name], key)} ({named([name])}). No price uses it."
+        )
+    return findings
+
+
+def _diagnosis(result: Result) -> str:
+    work: pd.Series[float] = result.tables["diagnostics"]["value"]
+    shares = result.tables["borderline"]["borderline"]
+    exact = named(shares.index[shares > 0])
+    return (
+        f"The largest residual of any path is {number(work['largest_residual'], 2)} of a balance "
+        f"sheet, and {work['fallback_paths']:,.0f} paths needed the solver's fallback. "
+        + (f"Exactly borderline on some paths: {exact}." if exact else "None was borderline.")
+    )
+
+
+def _diagnostic_charts(result: Result) -> list[Chart]:
+    rows = min(len(result.tables["firms"]), 12)
+    caption = "Small changes to the inputs move these firms in or out of default most often."
+    return [
+        rows_chart("Diagnostics: near the boundary", "plot_near_boundary", result, rows, caption),
+        chart("Diagnostics: the solver's work", "plot_solver_iterations", result, height=2.4),
+    ]

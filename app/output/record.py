@@ -18,6 +18,12 @@ FORMAT = 1
 # Where each kind of result is defined. Only these modules are imported on a record's word.
 HOMES = {
     "price": "crosshold.pricing.prices",
+    "risk": "crosshold.pricing.systemic",
+    "greeks": "crosshold.pricing.sensitivities",
+    "calibration": "crosshold.pricing.calibration",
+    "stress": "crosshold.pricing.stress",
+    "cascade": "crosshold.pricing.cascade",
+    "reverse_stress": "crosshold.pricing.reverse",
     "check": "crosshold.output.overview",
     "clearing": "crosshold.output.clearing",
     "lag study": "crosshold.studies.lags",

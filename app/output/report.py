@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from crosshold.models.network import Network
 from crosshold.output.summaries import summary_of
-from crosshold.output.summary import Summary
+from crosshold.output.summary import Chart, Summary, chart
 from crosshold.output.tidy import tidy_tables
 from crosshold.output.views import View, plain
 from crosshold.plots.labels import heading, printable
@@ -25,7 +25,7 @@ def report_html(
     from crosshold.output.pictures import image_address
 
     summary = summary or summary_of(result)
-    charts = list(summary.charts)
+    charts = [*([_network_chart(network, result)] if network else []), *summary.charts]
     tables = {}
     for name, table in tidy_tables(result).items():
         rank = next((key for key in (name, *_RANKS) if key in table), None)
@@ -45,3 +45,14 @@ def report_html(
         inputs={printable(name): printable(mark) for name, mark in result.inputs.items()},
         version=printable(result.version),
     )
+
+
+def _network_chart(network: Network, result: Result) -> Chart:
+    from crosshold.plots.network import FEW_FIRMS
+
+    caption = (
+        "Arrows point from issuer to holder, as losses travel. Lines are wider for more debt or a "
+        "larger share of equity, and circles are larger for firms that owe more."
+    )
+    height = 4.2 if network.size <= FEW_FIRMS else 8.0
+    return chart("The network", "plot_network", network, caption, height, result=result)

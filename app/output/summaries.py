@@ -3,8 +3,11 @@
 from collections.abc import Callable
 
 from crosshold.output.clearing import clearing_summary
+from crosshold.output.greeks_summary import calibration_summary, greeks_summary
 from crosshold.output.overview import overview_summary
 from crosshold.output.price_summary import price_summary
+from crosshold.output.risk_summary import risk_summary
+from crosshold.output.stress_summary import cascade_summary, reverse_summary, stress_summary
 from crosshold.output.summary import Summary
 from crosshold.output.tidy import tidy_tables
 from crosshold.output.views import View
@@ -15,6 +18,12 @@ BY_KIND: dict[str, Callable[[Result], Summary]] = {
     "check": overview_summary,
     "clearing": clearing_summary,
     "price": price_summary,
+    "risk": risk_summary,
+    "greeks": greeks_summary,
+    "calibration": calibration_summary,
+    "stress": stress_summary,
+    "cascade": cascade_summary,
+    "reverse_stress": reverse_summary,
 }
 
 

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+import crosshold.plots as plots
 from crosshold.output import numerals
 from crosshold.output.views import View
-from crosshold.plots.labels import shortened
+from crosshold.plots.labels import rows_height, shortened
+from crosshold.pricing.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,14 +37,6 @@ class Summary:
     """The tables that a terminal shows."""
     charts: Sequence[Chart] = ()
 
-    def followed_by(self, other: Self) -> Self:
-        return type(self)(
-            self.title,
-            [*self.findings, *other.findings],
-            [*self.views, *other.views],
-            [*self.charts, *other.charts],
-        )
-
 
 def named(names: Iterable[object], most: int = 4) -> str:
     """The first few names as part of a sentence."""
@@ -63,6 +57,20 @@ def probability(row: "pd.Series[Any] | pd.DataFrame", key: str) -> str:
     return numerals.chance(values[key], values[f"{key}_se"], values.get(f"{key}_upper"))
 
 
-def rows_height(rows: int, most: int) -> float:
-    """The height of a chart with a row for each firm."""
-    return 1.2 + 0.21 * max(min(rows, most), 4)
+def rows_chart(
+    title: str, plot: str, result: Result, rows: int, caption: str = "", **options: Any
+) -> Chart:
+    """A chart with `rows` labelled rows, by the name of its function in `crosshold.plots`."""
+    return chart(title, plot, result, caption, rows_height(rows), most=rows, **options)
+
+
+def chart(
+    title: str, plot: str, subject: object, caption: str = "", height: float = 3.6, **options: Any
+) -> Chart:
+    """The function is looked up only when it is needed, since that loads Matplotlib."""
+    return Chart(title, lambda ax: getattr(plots, plot)(subject, ax, **options), caption, height)
+
+
+def rows_for(firms: int) -> int:
+    """All firms if they fit on about a screen."""
+    return firms if firms <= 60 else 30

@@ -38,10 +38,13 @@ class View:
     frame: pd.DataFrame
     columns: Sequence[str] | None = None
     rank: str | None = None
+    most: int | None = None
 
     def cells(self, most: int, cut_to: int | None = None) -> Cells:
         """All rows if there are at most `most`, and otherwise `cut_to` of them."""
         frame, caption = self.frame, ""
+        if self.most is not None:
+            most = cut_to = self.most
         if len(frame) > most:
             kept = cut_to or most
             caption = f"The first {kept:,} of {len(frame):,} rows"

@@ -45,3 +45,8 @@ def heading(key: object) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def rows_height(rows: int) -> float:
+    """Inches for a figure with this many labelled rows."""
+    return 1.3 + 0.2 * max(rows, 5)

@@ -1,0 +1,157 @@
+"""Three ways to draw estimates with their errors: dots on a log scale, bars and a matrix."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from crosshold.models.arrays import Array
+from crosshold.plots import axes
+from crosshold.plots.axes import BLUE, COLOURS, GREY, INK, MARKERS, RED, Z95
+from crosshold.pricing.estimates import ENOUGH_PATHS
+
+# A log scale spans at most this many powers of ten; smaller values are bounds at its end.
+MOST_DECADES = 16
+ANNOTATED_FIRMS = 10
+
+
+class Points(NamedTuple):
+    """Positive estimates. Where `bound` is a number, it stands in for the estimate."""
+
+    value: Array
+    error: Array
+    bound: Array
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, key: str, scale: float = 1.0) -> Self:
+        value, error = (scale * table[name].to_numpy(float) for name in (key, f"{key}_se"))
+        upper, is_unseen = 2 * error, value <= 0
+        if f"{key}_upper" in table:
+            upper = scale * table[f"{key}_upper"].to_numpy(float)
+            if "effective_paths" in table:
+                is_unseen |= (table["effective_paths"].to_numpy() < ENOUGH_PATHS) & (value < 0.5)
+        is_drawn = ~is_unseen & np.isfinite(value)
+        bound = np.where(is_unseen & (upper > 0), upper, np.nan)
+        return cls(np.where(is_drawn, value, np.nan), error, bound)
+
+
+def dots(
+    ax: Axes,
+    places: Array,
+    series: Mapping[str, Points],
+    *,
+    upright: bool = False,
+    ceiling: float = np.inf,
+) -> bool:
+    """Each series along a log scale, sideways unless `upright`. False if nothing is drawn."""
+    drawn = np.concatenate([np.fmax(points.value, points.bound) for points in series.values()])
+    if np.isnan(drawn).all():
+        return False
+    high = 2.0 * np.nanmax(drawn)
+    least = max(np.nanmin(drawn), high * 10.0**-MOST_DECADES)
+    low = least / max(2.0, (high / least) ** 0.03)
+    handles: dict[str, Any] = {}
+    shifts = np.linspace(-0.25, 0.25, len(series)) * (len(series) > 1 and not upright)
+    size = 4.5 if len(places) <= 80 else 2.0
+    for k, (label, (value, error, bound)) in enumerate(series.items()):
+        colour, at = COLOURS[k % len(COLOURS)], places + shifts[k]
+        is_tiny = np.fmax(value, bound) < least
+        value, bound = np.where(is_tiny, np.nan, value), np.where(is_tiny, least, bound)
+        ends = np.clip(value + Z95 * np.outer([-1, 1], error), low, ceiling)
+        (ax.vlines if upright else ax.hlines)(at, *ends, color=colour, linewidth=1)
+        style: dict[str, Any] = {"color": colour, "markersize": size, "linestyle": ""}
+        xy, limit = ((at, x) if upright else (x, at) for x in (value, bound))
+        (handles[label],) = ax.plot(*xy, marker=MARKERS[k % len(MARKERS)], **style)
+        ax.plot(*limit, marker="v" if upright else "<", markerfacecolor="white", **style)
+    if len(series) == 1:
+        handles.clear()
+    if np.nanmin(drawn) < least or any(np.isfinite(p.bound).any() for p in series.values()):
+        hollow: dict[str, Any] = {"color": GREY, "markerfacecolor": "white", "linestyle": ""}
+        handles["upper bound"] = Line2D([], [], marker="v" if upright else "<", **hollow)
+    if upright:
+        ax.set(ylim=(low, high), yscale="log")
+    else:
+        ax.set(xlim=(low, high), xscale="log")
+        ax.hlines(places[:-1] + 0.5, low, high, color="#edf0f3", linewidth=0.6, zorder=0)
+    axes.log_ticks(ax.yaxis if upright else ax.xaxis, low, high)
+    axes.legend(ax, handles)
+    return True
+
+
+def dot_rows(
+    ax: Axes,
+    names: "pd.Index[Any]",
+    out_of: int,
+    series: Mapping[str, Points],
+    label: str,
+    ceiling: float = np.inf,
+) -> Axes:
+    if not dots(ax, np.arange(len(names), dtype=float), series, ceiling=ceiling):
+        return axes.say(ax, f"{label}: there is no positive, finite value to show.")
+    axes.name_rows(ax, names, out_of)
+    ax.set_xlabel(f"{label}, log scale")
+    return ax
+
+
+def bars(
+    ax: Axes, table: pd.DataFrame, key: str, out_of: int, label: str, noun: str = "firms"
+) -> Axes:
+    """One bar for each row, with its interval if the table has errors."""
+    values = table[key].to_numpy(float)
+    values, rows = np.where(np.isfinite(values), values, np.nan), np.arange(len(table))
+    ax.barh(rows, values, 0.68, color=[RED if value < 0 else BLUE for value in values])
+    if f"{key}_se" in table:
+        reach = Z95 * table[f"{key}_se"].to_numpy(float)
+        ax.hlines(rows, values - reach, values + reach, color=INK, linewidth=1.2)
+    axes.name_rows(ax, table.index, out_of, noun)
+    ax.xaxis.set_major_locator(MaxNLocator(6))
+    axes.plain_ticks(ax.xaxis)
+    ax.set_xlabel(label)
+    return ax
+
+
+def matrix(
+    ax: Axes, values: pd.DataFrame, errors: pd.DataFrame, scale: Normalize, colours: str, label: str
+) -> None:
+    """A square of cells. Columns carry the numbers of the rows, since names would not fit."""
+    cells, reach, count = values.to_numpy(float), Z95 * errors.to_numpy(float), len(values)
+    edges = np.arange(count + 1) - 0.5
+    ax.set_facecolor("#e3e6e9")
+    mesh = ax.pcolormesh(
+        edges,
+        edges,
+        np.ma.masked_invalid(cells),
+        norm=scale,
+        cmap=colours,
+        edgecolor="white",
+        lw=0.5,
+    )
+    bar = ax.figure.colorbar(mesh, ax=ax, label=label, shrink=0.8, aspect=28, pad=0.02)
+    axes.plain_ticks(bar.ax.yaxis)
+    bar.ax.minorticks_off()
+    rows, columns = np.nonzero(reach > np.abs(cells))
+    if count <= ANNOTATED_FIRMS:
+        for (i, j), value in np.ndenumerate(cells):
+            if np.isfinite(value):
+                is_dark = sum(mesh.cmap(scale(value))[:3]) < 1.5
+                words = f"{value:.3g}\n± {reach[i, j] / Z95:.1g}" if reach[i, j] else f"{value:.3g}"
+                words = (
+                    f"< {reach[i, j]:.2g}" if value == 0 == scale.vmin and reach[i, j] else words
+                )
+                colour = "white" if is_dark else INK
+                ax.text(j, i, words, ha="center", va="center", size="small", color=colour)
+    elif len(rows):
+        (mark,) = ax.plot(columns, rows, "x", color=GREY, markersize=3, markeredgewidth=0.7)
+        axes.legend(ax, {"within two standard errors of 0": mark})
+    numbers = [str(k + 1) for k in range(count)]
+    names = axes.literal(values.index, axes.LONGEST_LABEL - 4)
+    ax.set_yticks(range(count), [f"{name}  {k}" for name, k in zip(names, numbers, strict=True)])
+    ax.set_xticks(range(count), numbers, size="small")
+    ax.set_ylim(count - 0.5, -0.5)
+    ax.tick_params(length=0)
+    ax.spines[:].set_visible(False)

@@ -1,0 +1,67 @@
+"""Spreads, sensitivities and calibrated volatilities."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
+
+from crosshold.plots import axes, marks
+from crosshold.plots.labels import heading, rows_height
+from crosshold.plots.marks import Points
+from crosshold.pricing.result import Result
+
+BASIS_POINTS = 1e4
+
+
+def plot_spreads(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
+    """The widest credit spreads of `price`, with those of each class of debt."""
+    firms = axes.table_of(result, "firms", "spread", source="`price`", levels=1)
+    names = axes.largest(firms["spread"], most)
+    series = {"all debt": Points.of(firms.loc[names], "spread", BASIS_POINTS)}
+    if "classes" in result.tables:
+        for rank, rows in result.tables["classes"].groupby("class", sort=False):
+            by_firm = rows.droplevel("class").loc[names]
+            series[f"class {rank}"] = Points.of(by_firm, "spread", BASIS_POINTS)
+    ax = axes.prepared(ax, rows_height(len(names)))
+    return marks.dot_rows(ax, names, len(firms), series, "Credit spread in basis points")
+
+
+def plot_importance(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
+    """The ranking of systemic importance from `greeks`."""
+    firms = axes.table_of(result, "firms", "systemic_importance", source="`greeks`")
+    shown = firms.loc[axes.largest(firms["systemic_importance"], most)]
+    # The unit itself is always lost, so only the rest tells firms apart.
+    shown = shown.assign(systemic_importance=shown["systemic_importance"] - 1)
+    label = "Systemic importance less 1: further value lost for each unit of assets"
+    ax = axes.prepared(ax, rows_height(len(shown)))
+    return marks.bars(ax, shown, "systemic_importance", len(firms), label)
+
+
+def plot_greek(
+    result: Result, ax: Axes | None = None, *, greek: str = "equity_delta", most: int = 25
+) -> Axes:
+    """A matrix of `greeks` for the most important firms. Colours are scaled to cross effects."""
+    table = axes.table_of(result, greek, source=f"`greeks`, with a matrix {greek!r}", levels=1)
+    errors = axes.table_of(result, f"{greek}_se", source="`greeks`, and the name of a matrix")
+    names = axes.largest(result.tables["firms"]["systemic_importance"], most)
+    values = table.loc[names, names]
+    cross = values.mask(np.eye(len(names), dtype=bool))
+    if len(names) > marks.ANNOTATED_FIRMS:
+        values = cross
+    top = np.nan_to_num(cross.abs().to_numpy()).max() or 1.0
+    ax = axes.prepared(ax, 6)
+    marks.matrix(ax, values, errors.loc[names, names], Normalize(-top, top), "RdBu", heading(greek))
+    part = f" ({len(names)} of {len(table):,})" * (len(names) < len(table))
+    ax.set(ylabel=f"Valued firm{part}", xlabel="Moved firm")
+    return ax
+
+
+def plot_calibration(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
+    """Fitted volatilities of outside assets beside the observed ones of equity."""
+    firms = axes.table_of(result, "firms", "equity_residual", source="`calibrate`")
+    shown = firms.loc[axes.largest(firms["equity"], most)].assign(equity_volatility_se=0.0)
+    series = {
+        "equity, observed": Points.of(shown, "equity_volatility"),
+        "outside assets, fitted": Points.of(shown, "volatility"),
+    }
+    ax = axes.prepared(ax, rows_height(len(shown)))
+    return marks.dot_rows(ax, shown.index, len(firms), series, "Yearly volatility")
