@@ -86,9 +86,10 @@ class Rounds:
             part = cash / np.where(cash > 0, assets + cash, 1)
             recovery = network.outside_recovery * (1 - part) + network.inside_recovery * part
             is_costly = failed & (network.outside_recovery + network.inside_recovery < 2)
+            is_held = failed.astype(np.float64)
             partial = Network(
                 network.class_debt,
-                [holdings.scale_columns(matrix, failed * 1.0) for matrix in network.claims[:-1]],
+                [holdings.scale_columns(matrix, is_held) for matrix in network.claims[:-1]],
                 network.claims[-1],
                 network.names,
                 outside_recovery=np.where(is_costly, np.minimum(recovery, 1), 1),

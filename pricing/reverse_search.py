@@ -59,7 +59,7 @@ class Brackets:
 
     def _unsettled(self) -> Mask:
         is_bounded = np.isfinite(self.low) & np.isfinite(self.high)
-        return is_bounded & (self.high - self.low > self._width(self.high))
+        return np.asarray(is_bounded & (self.high - self.low > self._width(self.high)))
 
     def _probe(self, sizes: Array) -> None:
         sizes, firms = np.unique(sizes), np.arange(len(self.low))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import islice
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -59,9 +59,8 @@ class Scenario:
     def __post_init__(self) -> None:
         is_text = isinstance(self.name, str | int | float) and not isinstance(self.name, bool)
         if not is_text or not str(self.name).strip():
-            raise InputError(
-                f'a scenario has the name {self.name!r}. Give text, as name = "Crash".'
-            )
+            with _prefixed(_place(self.origin, None)):
+                raise InputError(f'the name is {self.name!r}. Give text, as name = "Crash".')
         object.__setattr__(self, "name", name_of(self.name).strip())
         given: Any = self.shocks
         if isinstance(given, str | Mapping) or not isinstance(given, Iterable):
@@ -85,15 +84,18 @@ class Scenario:
                     raise unknown("key", key, _KEYS)
             if "name" not in given:
                 raise InputError('the name is missing. Add one, as name = "Crash".')
-            named = cls(given["name"], each_firm_fails=True)
-        return cls(**{**given, "name": named.name}, origin=origin)
+            if "shocks" not in given and not given.get("each_firm_fails"):
+                raise InputError('it has no shocks. Add shocks = [{ on = "assets", times = 0.9 }].')
+        return cls(**given, origin=origin)
 
     @property
     def sweep(self) -> tuple[float, ...]:
         """The values of its sweep, if it has one."""
         return next((tuple(values) for values in self._sweeps()), ())
 
-    def blamed(self, shock: int | None = None, name: str | None = None) -> Any:
+    def blamed(
+        self, shock: int | None = None, name: str | None = None
+    ) -> AbstractContextManager[None]:
         """A context in which an InputError gets the file, the scenario and the shock in front."""
         return _prefixed(_place(self.origin, name or self.name) + f", shock {shock}" * bool(shock))
 
@@ -102,15 +104,13 @@ class Scenario:
         return [sweep.values for shock in shocks for sweep in shock.sweeps.values()]
 
     def _require_sound(self) -> None:
-        if self.name.casefold() == BASE:
+        if self.name == BASE:
             raise InputError("that name is kept for the system without shocks. Choose another.")
         if not isinstance(self.description, str):
             raise InputError(f"description is {self.description!r}. Give text.")
         if not isinstance(self.each_firm_fails, bool):
             selected = conditions(self.each_firm_fails, "each_firm_fails")
             object.__setattr__(self, "each_firm_fails", selected or False)
-        if not self.shocks and not self.each_firm_fails:
-            raise InputError('it has no shocks. Add shocks = [{ on = "assets", times = 0.9 }].')
         if len(self._sweeps()) > 1:
             raise InputError("it has more than one sweep. Put each in a scenario of its own.")
 
@@ -128,8 +128,8 @@ def as_scenarios(given: Scenarios) -> list[Scenario]:
     """Scenarios with distinct names, from any of the forms that `stress` takes."""
     if isinstance(given, str | os.PathLike):
         raise InputError(f"scenarios is {given!r}. Read a file with crosshold.load_scenarios.")
-    if isinstance(given, Mapping) and isinstance(given.get("scenario"), list):
-        given = given["scenario"] if set(given) <= {"scenario", "format"} else given
+    if isinstance(given, Mapping) and set(given) - {"format"} == {"scenario"}:
+        given = given["scenario"]  # a whole file, as tomllib returns it
     if isinstance(given, Mapping) and not _is_one_table(given):
         found = [_scenario(value, name) for name, value in given.items()]
     elif isinstance(given, Iterable) and not isinstance(given, Mapping):
@@ -183,3 +183,6 @@ def _prefixed(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
+    except Exception as error:
+        error.add_note(place)
+        raise

@@ -3,6 +3,7 @@
 import numbers
 import operator
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, TypeAlias
@@ -60,6 +61,8 @@ class Columns:
 
     def __init__(self, network: Network, model: Merton) -> None:
         self.names = network.names
+        # For each column used so far: its NumPy kind, and the firms that have each value.
+        self._groups: dict[str, tuple[str, dict[object, list[int]]]] = {}
         self._table: dict[str, Any] = {str(k): v for k, v in network.attributes.items()}
         if network.debt.ndim == 2:
             pairs = zip(network.classes, network.class_debt, strict=True)
@@ -136,19 +139,23 @@ class Columns:
         return column.to_numpy(dtype=float, na_value=np.nan)
 
     def _among(self, name: str, wanted: tuple[Any, ...]) -> Mask:
-        column = self._column(name).infer_objects()
-        kind = column.dtype.kind
-        cells = [None if pd.isna(cell) else _key(cell, kind) for cell in column]
-        present, keys = set(cells), [_key(value, kind) for value in wanted]
-        for value, key in zip(wanted, keys, strict=True):
-            if key not in present:
-                known = [str(cell) for cell in dict.fromkeys(column.dropna())]
+        if name not in self._groups:
+            column = self._column(name).infer_objects().reset_index(drop=True).dropna()
+            groups = defaultdict(list)
+            for firm, cell in zip(column.index, column, strict=True):
+                groups[_key(cell, column.dtype.kind)].append(firm)
+            self._groups[name] = column.dtype.kind, dict(groups)
+        kind, firms = self._groups[name]
+        chosen = np.zeros(len(self.names), dtype=bool)
+        for value in wanted:
+            if _key(value, kind) not in firms:
+                known = [str(cell) for cell in dict.fromkeys(self._column(name).dropna())]
                 raise InputError(
                     f"no firm has the {name} {value!r}.{suggestion(value, known)} "
                     f"Choose from {listed(known, 12)}."
                 )
-        sought = set(keys)
-        return np.array([cell in sought for cell in cells])
+            chosen[firms[_key(value, kind)]] = True
+        return chosen
 
 
 def _key(value: Any, kind: str) -> object:
@@ -156,7 +163,7 @@ def _key(value: Any, kind: str) -> object:
     if kind in "iuf":
         with suppress(ValueError, OverflowError):
             return int(value) if isinstance(value, numbers.Integral) else float(value)
-    return str(value).casefold() if kind == "b" else arrays.name_of(value).strip()
+    return str(value).casefold() if kind == "b" else arrays.name_of(value)
 
 
 def _folded(name: str) -> str:

@@ -75,6 +75,8 @@ def _correlation(shock: Shock, model: Merton, columns: Columns) -> Merton:
     if operation != "to" and _moved(shock, 1.0, amount) == 1:
         return model
     if chosen.all() and operation == "to" and shock.scale in (None, 1):
+        if isinstance(old, correlation.Factors) and 0 <= amount <= 1:
+            return model.replace(correlation=_uniform_loadings(old.loadings, amount))
         return model.replace(correlation=amount)
     if chosen.all() and operation == "times" and isinstance(old, correlation.Factors):
         # Scaled loadings need no n by n matrix.
@@ -91,6 +93,13 @@ def _correlation(shock: Shock, model: Merton, columns: Columns) -> Merton:
     except InputError as error:
         fault = str(error).partition(" Correct it")[0]
         raise InputError(f"{fault} Use a smaller shock, or apply it to all firms.") from None
+
+
+def _uniform_loadings(old: Array, value: float) -> correlation.Factors:
+    """One correlation for all pairs, on the same factors so that the runs stay paired."""
+    common = old.mean(axis=0) if old.mean(axis=0).any() else np.ones(old.shape[1])
+    row = common / np.linalg.norm(common) * math.sqrt(value)
+    return correlation.Factors(np.tile(row, (len(old), 1)))
 
 
 def _debt(shock: Shock, network: Network, columns: Columns) -> Network:
@@ -150,7 +159,7 @@ def _holdings(shock: Shock, network: Network, columns: Columns) -> Network:
         firms = issued if shock.issuer and not by_holder else rows
         needed = np.bincount(firms[chosen], minlength=network.size) > 0
         new = np.where(chosen, _moved(shock, old, columns.amounts(given, needed)[firms]), old)
-        matched, changed = matched or chosen.any(), changed or (new != old).any()
+        matched, changed = matched or bool(chosen.any()), changed or bool((new != old).any())
         if (bad := np.flatnonzero(~((new >= 0) & (new <= 1 + holdings.ROUNDED_EXCESS)))).size:
             k = bad[0]
             raise InputError(

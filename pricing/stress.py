@@ -13,6 +13,7 @@ from crosshold.models.network import Network
 from crosshold.pricing.estimates import ENOUGH_PATHS, probability_columns
 from crosshold.pricing.prices import warn
 from crosshold.pricing.result import Result, Table
+from crosshold.pricing.samplers import dimensions
 from crosshold.pricing.scenarios import BASE, Scenarios
 from crosshold.pricing.shock_effects import System
 from crosshold.pricing.simulation import Options, Progress, Simulation
@@ -88,9 +89,17 @@ def stress(
     by_scenario = {BASE: base.compared_with(base)}
     described = base.simulation.described(*choice, scenarios=len(cases))
     notes = dict.fromkeys(described["notes"])
+    width, unpaired = dimensions(cases.base[1].dependence, network.size), []
     for case, system in cases:
         by_scenario[case.name] = runner.run(case.name, system).compared_with(base)
         notes |= dict.fromkeys(system[0].notes)
+        if dimensions(system[1].dependence, network.size) != width:
+            unpaired.append(case.name)
+    if unpaired:
+        notes[
+            f"The correlation of {listed(unpaired)} has other factors than the base case, so its "
+            "paths are not paired with it. The errors of its changes allow for that."
+        ] = None
     tables = stacked(by_scenario) | {"scenarios": cases.table()}
     tables["firms"] = _in_order(tables["firms"])
     cautions = warn(runner.cautions())

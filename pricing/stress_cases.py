@@ -61,11 +61,14 @@ class Cases:
         self._kept: dict[str, System] = {}
         self._cases = self._spelt_out(as_scenarios(scenarios))
         self.inputs, digest = fingerprints(*self.base), hashlib.sha256()
+        unconnected = Network([0])
         for case, system in self:
             if system[0] is not network and not isinstance(chosen, Auto | Pivot):
                 with case.scenario.blamed(name=case.name):
                     chosen.prepare(system[0])
-            digest.update(ascii((case.name, fingerprints(*system))).encode())
+            # Hashing the same large network again for each scenario would dominate a cascade.
+            hashed = unconnected if system[0] is network else system[0]
+            digest.update(ascii((case.name, fingerprints(hashed, system[1]))).encode())
             if origin := case.scenario.origin:
                 self.inputs[PurePath(origin.path).name] = origin.sha256
         self.inputs["scenarios"] = digest.hexdigest()

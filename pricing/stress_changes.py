@@ -9,9 +9,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from crosshold.models.arrays import Array, Mask
+from crosshold.models.correlation import Factors
+from crosshold.models.merton import Merton
 from crosshold.pricing import price_tables
 from crosshold.pricing.estimates import Jackknife, means, ratio, standard_error
-from crosshold.pricing.result import fingerprints
 from crosshold.pricing.simulation import Simulation
 from crosshold.pricing.valuation import Valuation
 
@@ -131,14 +132,21 @@ def _change(
     return change, np.maximum(paired, np.where(uncertain, floor, 0))
 
 
+def _same_correlation(first: Merton, second: Merton) -> bool:
+    old, new = first.correlation, second.correlation
+    if isinstance(old, Factors) and isinstance(new, Factors):
+        return np.array_equal(old.loadings, new.loadings)
+    return type(old) is type(new) and np.array_equal(old, new)
+
+
 def _within_reach(base: Simulation, other: Simulation) -> Mask:
     """The firms whose payoffs can differ between the two systems on a path that was not drawn."""
     old, new, n = base.network, other.network, base.network.size
     first, second = base.model, other.model
     if not (first.deviation.any() or second.deviation.any()):
         return np.zeros(n, dtype=bool)
-    market = second.replace(assets=first.assets, volatility=first.volatility, drift=first.drift)
-    if old.classes != new.classes or fingerprints(old, market) != fingerprints(old, first):
+    is_same_horizon = (first.rate, first.maturity) == (second.rate, second.maturity)
+    if old.classes != new.classes or not is_same_horizon or not _same_correlation(first, second):
         return np.ones(n, dtype=bool)
     moved = (first.assets != second.assets) | (first.volatility != second.volatility)
     moved |= (old.class_debt != new.class_debt).any(axis=0)
@@ -147,7 +155,7 @@ def _within_reach(base: Simulation, other: Simulation) -> Mask:
     links = sparse.csr_array((n, n), dtype=np.float64)
     for was, now in zip(old.claims, new.claims, strict=True):
         moved[(was - now).nonzero()[0]] = True
-        links += now
+        links = links + now
     if not moved.any():
         return np.asarray(moved)
     steps = dijkstra(links.T, indices=np.flatnonzero(moved), unweighted=True, min_only=True)

@@ -84,7 +84,7 @@ def _require_fractions(shock: Shock) -> None:
     if doubtful is None or operation == "times" or isinstance(amount, str):
         return
     for value in amount.values if isinstance(amount, Sweep) else [amount]:
-        if abs(value) > doubtful:
+        if abs(value) >= doubtful:
             literal = "" if shock.sweeps else f', or "{100 * value:g}%" if that is meant'
             raise InputError(
                 f"{shock.on} {operation} {value:g} is {100 * value:g}%. "
