@@ -47,7 +47,9 @@ def plot_error_rates_by_integration(
     levels = table[["debt_integration", "equity_integration"]].drop_duplicates().to_numpy()
     ax.set_xticks(range(len(levels)), [f"{debt:g}\n{equity:g}" for debt, equity in levels])
     ax.set_xlabel("integration of debt (above) and of equity (below)")
-    return _label_rates(ax, table, f"Wrong first trials at lag {lag}, by integration")
+    sizes = ", ".join(map(str, study.settings["sizes"]))
+    title = f"Wrong first trials at lag {lag}, over {sizes} firms"
+    return _label_rates(ax, table, title, "Hain and Fischer, 5 to 200 firms")
 
 
 def plot_iterations(study: EfficiencyStudy, ax: Axes | None = None) -> Axes:
@@ -139,13 +141,15 @@ def _rates(ax: Axes, x: Array, rows: pd.DataFrame, step: str, line: str = "-") -
         ax.plot(x, 100 * rows["paper_error_rate"], "x", color=COLOURS[step], markersize=8)
 
 
-def _label_rates(ax: Axes, table: pd.DataFrame, title: str) -> Axes:
+def _label_rates(
+    ax: Axes, table: pd.DataFrame, title: str, paper: str = "Hain and Fischer"
+) -> Axes:
     keys = [
         Line2D([], [], color=colour, marker="o", markersize=4, label=step)
         for step, colour in COLOURS.items()
     ]
     if "paper_error_rate" in table and table["paper_error_rate"].notna().any():
-        keys.append(Line2D([], [], color=OTHER, marker="x", ls="none", label="Hain and Fischer"))
+        keys.append(Line2D([], [], color=OTHER, marker="x", ls="none", label=paper))
     ax.legend(
         handles=keys,
         ncols=4,

@@ -1,7 +1,6 @@
 """What a terminal and a report show of a study."""
 
 from collections.abc import Callable
-from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -28,7 +27,12 @@ def study_summary(result: Result) -> Summary:
         parts.append(_efficiency(result))
     if isinstance(result, Comparison):
         parts.append(_comparison(result))
-    return reduce(Summary.followed_by, parts)
+    return Summary(
+        parts[0].title,
+        findings=[finding for part in parts for finding in part.findings],
+        views=[view for part in parts for view in part.views],
+        charts=[chart for part in parts for chart in part.charts],
+    )
 
 
 def _lags(study: LagStudy) -> Summary:
