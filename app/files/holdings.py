@@ -60,6 +60,9 @@ def read_holdings(source: Source, record: Record, firms: Firms) -> Holdings:
 
 def _list(table: Table, firms: Firms) -> Holdings:
     table.require("holder", "issuer", otherwise="A matrix needs firms' names as its headers.")
+    for setting in ("rows", "values"):
+        if table.source.get(setting) is not None:
+            table.problems.add(None, f"it is a list, so remove {setting}, a setting of matrices.")
     if "share" not in table.found:
         table.require("amount", otherwise="A column 'share' will do instead.")
     table.refuse_near_misses(("kind", "class", "amount", "share"))
@@ -154,7 +157,7 @@ def _kinds(table: Table, has_share: Mask) -> tuple[Mask, Mask]:
         )
         return kinds == "equity", kinds == "debt"
     if stated is None:
-        for j in table.unclaimed():
+        for j in set(table.everything()) - {table.found["holder"], table.found["issuer"]}:
             if any(squashed(text) == "equity" for text in set(table.texts(j))):
                 table.require("kind", otherwise=f"{table.headers[j]!r} seems to hold it.")
         lending = squashed(table.headers[table.found["holder"]]) in ("lender", "creditor")

@@ -31,6 +31,10 @@ def label_column(table: Table, index: NameIndex) -> int:
 
 def row_firms(table: Table, column: int, index: NameIndex) -> Indices:
     """The firm of each row, once rows of totals are left out."""
+    values = [cells for j, cells in enumerate(table.columns) if j != column]
+    strangers = [i for i, label in enumerate(table.texts(column)) if index.find(label) < 0]
+    # A label with nothing beside it is a caption, such as the name of the axis.
+    table.drop_rows([i for i in strangers if all(cells[i] == "" for cells in values)])
     labels = table.texts(column)
     drop_totals(table, [i for i, x in enumerate(labels) if index.find(x) < 0 and says_total(x)])
     firms = table.firms(column, index)

@@ -137,9 +137,8 @@ def _decimal_mark(table: Table, column: int, seen: dict[Cell, Reading]) -> str:
     if len(_table_marks(table)) == 1:
         return next(iter(_table_marks(table)))
     cell = next((c for c in open_ended if "," in str(c)), open_ended[0])
-    if "," not in str(cell) and table.separator != ";" and not _table_marks(table):
-        if table.separator != ",":
-            table.record.notes.append(f"In {table.label}, a point is read as the decimal mark.")
+    # Where commas separate the cells, a point is the decimal mark unless something says otherwise.
+    if "," not in str(cell) and table.separator == "," and not _table_marks(table):
         return "."
     point, comma = table.source.hint('decimal = "."'), 'decimal = ","'
     table.problems.add(

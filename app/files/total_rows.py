@@ -10,10 +10,12 @@ from crosshold.models.arrays import Array
 
 _WORDS = (
     r"(?:grand |sub-? ?)?totals?|sum|summe|gesamt(?:summe|ergebnis)?|insgesamt|totale|totaal|totalt"
+    r"|average|mean|median"
     r"|total général|somme|suma|summa|razem|итого|всего|合计|总计|合計|합계|σ|all(?: banks| firms)?"
 )
 _ONLY = re.compile(rf"\W*(?:{_WORDS})\W*(?:\(.*\))?", re.IGNORECASE)
 _PART = re.compile(rf"\W*(?:{_WORDS})\b.*|.*\b(?:sub)?total\W*", re.IGNORECASE)
+_AVERAGE = re.compile(r"(?:average|mean|median)\W*", re.IGNORECASE)
 # Totals of rounded figures are themselves a little off.
 SUM_TOLERANCE = 2e-3
 
@@ -68,9 +70,8 @@ def find_totals(labels: list[str], amounts: Array) -> tuple[list[int], list[int]
         block = above & (np.arange(len(labels)) > (totals[-1] if totals else -1))
         bare = bool(_ONLY.fullmatch(labels[i]))
         groups = [rows for rows in (above, block, is_firm, is_plain) if rows.sum() >= 2 - bare]
-        if any(_adds_up(amounts[i], amounts[rows], SUM_TOLERANCE) for rows in groups) or (
-            bare and np.isnan(amounts[i]).all()
-        ):
+        adds_up = any(_adds_up(amounts[i], amounts[rows], SUM_TOLERANCE) for rows in groups)
+        if adds_up or _AVERAGE.fullmatch(labels[i]) or (bare and np.isnan(amounts[i]).all()):
             totals.append(i)
             continue
         # A total that is out of date is still at least as large as each of its parts.
@@ -80,6 +81,8 @@ def find_totals(labels: list[str], amounts: Array) -> tuple[list[int], list[int]
             doubtful.append(i)
         is_firm[i] = True
     unmarked = last >= 3 and last not in suspects and amounts.shape[1] > 1
+    # Small round numbers add up by chance.
+    unmarked = unmarked and any(float(f"{x:.2g}") != x for x in amounts[last])
     if unmarked and _adds_up(amounts[last], amounts[:last][is_firm[:last]], 1e-6):
         doubtful.append(last)
     return totals, doubtful

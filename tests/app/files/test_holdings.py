@@ -6,7 +6,7 @@ from crosshold import InputError
 from crosshold.files.system import from_tables
 from support import shared
 
-MATRIX = "from/to,C,A,B,Total\nB,2,9,x,11\nA,-,,10,10\nTotal,2,9,10,21\n"
+MATRIX = "to,C,A,B,Total\nfrom\nB,2,9,x,11\nA,-,,10,10\nTotal,2,9,10,21\n"
 LAYERED = "name,assets,debt_bail_in,Deposits\nA,100,10,80\nB,50,20,20\n"
 CLASSES = 'classes = ["deposits", "bail_in"]'
 
@@ -50,6 +50,11 @@ def test_a_matrix_of_small_numbers_may_be_shares_or_amounts(loaded):
     assert (network.equity_holdings[0, 1], network.debt_holdings.sum()) == (0.5, 0)
 
 
+def test_settings_of_a_matrix_are_refused_on_a_list(loaded):
+    with pytest.raises(InputError, match="remove values"):
+        loaded(holdings_with('values = "shares"'), holdings="holder,issuer,amount\nA,B,0.3")
+
+
 def test_bis_claims_between_countries():
     path = shared("data/bis2022/claims.csv")
     claims = pd.read_csv(path, index_col=0).sort_index().sort_index(axis=1)
@@ -81,6 +86,7 @@ def test_a_misspelt_firm_gets_file_row_and_nearest_name(loaded):
         ("holder,issuer,kind,amount\nA,B,swap,1", "kind is 'swap'"),
         ("holder,issuer,share\nA,B,0.1", "does not say of what"),
         ("holder,issuer,what,amount\nA,B,equity,1", "'what' seems to hold it"),
+        ("holder,issuer,class,amount\nA,B,equity,1", "'class' seems to hold it"),
         ("holder,issuer,kind,amount,share\nA,B,debt,4,0.2", "disagree"),
         ("holder,issuer,kind,amount,share\nA,B,debt,,", "neither an amount nor a share"),
         ("holder,issuer,class,amount\nA,B,x,1\nA,C,y,1", "one debt column"),
@@ -141,6 +147,12 @@ def test_class_names_that_give_their_rank(loaded, header):
 def test_bad_classes(loaded, top, tables, message):
     with pytest.raises(InputError, match=message):
         loaded(top, **tables)
+
+
+def test_the_nearest_name_is_found_among_many(loaded):
+    firms = "name,assets,debt\n" + "".join(f"Firm {i},9,8\n" for i in range(1000))
+    with pytest.raises(InputError, match="Did you mean 'Firm 987'"):
+        loaded(firms=firms, holdings="holder,issuer,amount\nFirm 1,Frim 987,1")
 
 
 def test_a_large_list_stays_sparse(loaded):

@@ -52,6 +52,7 @@ def test_numerals(cell, point, comma):
     [
         ('name,assets,debt\nA,"1,234",1\n', 1234, 1.234),
         ("name;assets;debt\nA;1.234;1", 1.234, 1234),
+        ("name\tassets\tdebt\nA\t1.234\t1", 1.234, 1234),
     ],
 )
 def test_a_lone_separator_is_ambiguous_until_the_setting_decides(loaded, firms, point, comma):
@@ -145,6 +146,8 @@ def test_a_code_page_by_setting_and_then_by_the_names_it_spells(loaded):
     [
         ("A,1,2\nB,3,4\nGrand total,4,6", "AB"),
         ("A,1,2\nB,3,4\n,4,6", "AB"),
+        ("A,1,2\nB,3,4\nTotal,4,6\nAverage,2,3", "AB"),
+        ("A,10,5\nB,10,5\nC,10,5\nD,30,15", "ABCD"),
         ("Total,4,6\nA,1,2\nB,3,4", "AB"),
         ("A,1,2\nB,3,4\nTotal North,4,6\nC,1,1\nD,1,1\nTotal South,2,2\nTotal,6,8", "ABCD"),
         ("A,10,20\nB,3,4\nTotal,5,1", ["A", "B", "Total"]),
@@ -155,9 +158,9 @@ def test_totals_are_told_from_firms(loaded, rows, names):
     assert loaded(firms="name,assets,debt\n" + rows)[0].names == tuple(names)
 
 
-@pytest.mark.parametrize("last", ["Total,9,12", "Euro area,6,8"])
+@pytest.mark.parametrize("last", ["Total,900,1200", "Euro area,106,8"])
 def test_a_doubtful_total_is_asked_about(loaded, last):
-    firms = f"name,assets,debt\nA,1,2\nB,3,4\nC,2,2\n{last}"
+    firms = f"name,assets,debt\nA,101,2\nB,3,4\nC,2,2\n{last}"
     with pytest.raises(InputError, match="row 5.*total_row = true"):
         loaded(firms=firms)
     assert loaded(firms_with("total_row = true"), firms=firms)[0].size == 3

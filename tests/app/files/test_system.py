@@ -140,6 +140,10 @@ def test_eba_totals_give_the_eba_system():
     # holdings.csv is rounded to three decimals.
     assert np.abs((guessed.debt_holdings - given.debt_holdings) * given.debt).max() <= 5e-4
     pd.testing.assert_frame_equal(guessed.attributes[["country", "adverse_loss"]], given.attributes)
+    first = ch.price(given, given_model, paths=4096, sampler="random").firms
+    second = ch.price(guessed, guessed_model, paths=4096, sampler="random").firms
+    for column in ("debt", "equity", "default_probability"):
+        np.testing.assert_allclose(second[column], first[column], rtol=1e-8)
 
 
 def test_one_triangle_of_a_correlation_matrix_is_enough(loaded):
