@@ -142,8 +142,10 @@ def test_eba_totals_give_the_eba_system():
     pd.testing.assert_frame_equal(guessed.attributes[["country", "adverse_loss"]], given.attributes)
     first = ch.price(given, given_model, paths=4096, sampler="random").firms
     second = ch.price(guessed, guessed_model, paths=4096, sampler="random").firms
-    for column in ("debt", "equity", "default_probability"):
-        np.testing.assert_allclose(second[column], first[column], rtol=1e-8)
+    # A bank's 50 holdings can each carry that rounding into its value.
+    for column in ("debt", "equity"):
+        np.testing.assert_allclose(second[column], first[column], rtol=0, atol=50 * 5e-4)
+    np.testing.assert_array_equal(second["default_probability"], first["default_probability"])
 
 
 def test_one_triangle_of_a_correlation_matrix_is_enough(loaded):
