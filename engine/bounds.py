@@ -48,7 +48,7 @@ def _series_bound(matrix: Sparse, start: Array) -> Array | None:
     """Some x with x >= start + matrix @ x, or None if the series does not soon settle."""
     total, term = start.copy(), start
     for _ in range(300):
-        term = matrix @ term
+        term = np.asarray(matrix @ term)
         rest = float((term / start).max())
         if rest <= 0.1:
             return total / (1 - rest)

@@ -1,10 +1,11 @@
 """Eight floats as one value inside kernels.
 
 LLVM maps these to whatever vector registers the machine has. Its automatic vectoriser handles
-the short loops of the solvers badly: their set-up costs more than their work. `load` and `store`
-see any C-ordered array as flat, and check no bounds.
+the short loops of the solvers badly: their set-up costs more than their work. `load`, `item`
+and `store` see any C-ordered array as flat, and check no bounds.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -42,7 +43,7 @@ def padded(count: int) -> int:
 
 def zeros(*shape: int) -> Array:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     spare = np.zeros(size + LANES)
     skip = -spare.ctypes.data % 64 // 8
     return spare[skip : skip + size].reshape(shape)
@@ -59,6 +60,15 @@ def load(typing: Any, array: Any, start: Any) -> Any:
         return builder.load(_address(context, builder, signature, args), align=8)
 
     return _lanes(array, types.intp), emit
+
+
+@_intrinsic
+def item(typing: Any, array: Any, index: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.load(builder.gep(data, [args[1]]))
+
+    return array.dtype(array, types.intp), emit
 
 
 @_intrinsic

@@ -13,10 +13,10 @@ def propagate(matrix: Sparse, direct: Array) -> Array:
     """Return (I - matrix)^-1 direct, for `direct` of shape (n, columns)."""
     n = matrix.shape[0]
     if n <= DENSE_FIRMS or 16 * matrix.nnz > n * n:
-        return np.linalg.solve(np.eye(n) - matrix.toarray(), direct)
+        return np.asarray(np.linalg.solve(np.eye(n) - matrix.toarray(), direct), dtype=float)
     total, term = direct.copy(), direct
     for step in range(200):
-        term = matrix @ term
+        term = np.asarray(matrix @ term)
         total += term
         if step % 4 == 0 and (np.abs(term) <= 1e-17 * np.abs(total)).all():
             return total

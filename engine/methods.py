@@ -17,7 +17,6 @@ from crosshold.models.arrays import Array
 from crosshold.models.errors import InputError, unknown
 from crosshold.models.network import Network
 
-TINY_FIRMS = 12
 # Up to here an n by n matrix is too small to matter, however sparse the holdings.
 DENSE_FIRMS = 400
 
@@ -77,9 +76,8 @@ def _fast_route(waterfall: Waterfall) -> Solver:
     network = waterfall.network
     tolerance = step_tolerance(waterfall)
     converges_fast = tolerance > TARGET / 10
-    few_holdings = network.size <= TINY_FIRMS or not _is_dense(waterfall)
-    too_large = network.size > DENSE_FIRMS and not _is_dense(waterfall)
-    if network.has_costs or too_large or (few_holdings and converges_fast):
+    is_large = network.size > DENSE_FIRMS
+    if network.has_costs or (not _is_dense(waterfall) and (is_large or converges_fast)):
         return SweepRoute(waterfall, tolerance)
     return ReducedRoute.build(waterfall, tolerance) or SweepRoute(waterfall, tolerance)
 

@@ -88,16 +88,17 @@ class ReducedRoute:
             scratch["worth"] = lanes.zeros(len(assets), width)
             scratch["departure"], scratch["step"] = lanes.zeros(2, (claims + 1) * width)
             scratch["system"] = lanes.zeros(n * lanes.padded(n + 1))
+        lists = np.empty((4, max(len(assets), len(scratch["step"]))), dtype=np.int64)
         solve_block(
             *(assets, self._tables, scratch["surplus"], scratch["worth"], scratch["departure"]),
-            *(scratch["step"], scratch["system"], out.value, out.counts),
+            *(scratch["step"], scratch["system"], lists, out.value, out.counts),
         )
 
 
 def _inverse(held: list[Array], base: int, scale: Array) -> tuple[Array, float] | None:
     """(I - M_base)^-1 and the size of the terms that cancel in a value, if both are moderate."""
     try:
-        inverse = np.linalg.inv(np.eye(len(scale)) - held[base])
+        inverse = np.asarray(np.linalg.inv(np.eye(len(scale)) - held[base]), dtype=float)
     except np.linalg.LinAlgError:
         return None
     sizes = np.abs(inverse) @ (scale + sum(matrix @ scale for matrix in held))

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from crosshold.engine.compiled import inlined, kernel
+from crosshold.engine.compiled import inlined, kernel, kernel_without_allocation
 from crosshold.engine.lanes import (
     LANES,
     distance,
+    item,
     less_bits,
     load,
     maximum,
@@ -23,7 +24,7 @@ from crosshold.models.arrays import Array, Indices
 ROUNDING = 4e-15
 SMALLEST_PIVOT = 1e-3
 MAX_ELIMINATIONS = 8
-FEW_UNKNOWNS = 24
+FEW_UNKNOWNS = 40
 STEPS_AT_ONCE = 16
 SETTLED, UNSETTLED, OTHER_BASE = -1, -2, -3
 
@@ -50,7 +51,7 @@ class Tables(NamedTuple):
     near: float
 
 
-@kernel
+@kernel_without_allocation
 def solve_block(
     assets: Array,
     tables: Tables,
@@ -59,13 +60,12 @@ def solve_block(
     departure: Array,
     step: Array,
     system: Array,
+    lists: Indices,
     value: Array,
     counts: Indices,
 ) -> None:
     scenarios, n = assets.shape
-    slots = np.empty(scenarios, dtype=np.int64)
-    chosen = np.empty(scenarios, dtype=np.int64)
-    rows, unknowns = np.empty(len(step), dtype=np.int64), np.empty(len(step), dtype=np.int64)
+    slots, chosen, rows, unknowns = lists[0], lists[1], lists[2], lists[3]
     for s in range(scenarios):
         for column in range(counts.shape[1]):
             counts[s, column] = 0
@@ -81,7 +81,7 @@ def solve_block(
                     count += 1
             if count == 0:
                 continue
-            np.dot(surplus[:count], tables.effects[slot, tables.bases[slot]], worth[:count])
+            _multiply(surplus[:count], tables.effects[slot, tables.bases[slot]], worth[:count])
             level = tables.level[slot]
             for row in range(count):
                 s = chosen[row]
@@ -102,6 +102,11 @@ def solve_block(
         counts[s, WRONG_TRIALS] = max(counts[s, LINEAR_SOLVES] - 1, 0)
 
 
+@kernel
+def _multiply(left: Array, right: Array, out: Array) -> None:
+    np.dot(left, right, out)
+
+
 @inlined
 def _best_base(tables: Tables, values: Array, row: int, added: Array) -> int:
     """The base with fewest departures, if firms were worth `values[row] + added`."""
@@ -119,7 +124,7 @@ def _best_base(tables: Tables, values: Array, row: int, added: Array) -> int:
     return best
 
 
-@kernel
+@inlined
 def _settle(
     tables: Tables,
     slot: int,
@@ -238,7 +243,7 @@ def _apply(effects: Array, rows: Indices, step: Array, count: int, worth: Array,
         i += LANES
 
 
-@kernel
+@inlined
 def _eliminate(
     tables: Tables,
     slot: int,
@@ -252,8 +257,7 @@ def _eliminate(
 ) -> bool:
     """Solve exactly for the present tranches. Return False if they are close to singular."""
     _, claims, n, width = tables.effects.shape
-    effects, values = tables.effects.reshape(-1), worth.reshape(-1)
-    offset, low, high = tables.offset.reshape(-1), tables.low.reshape(-1), tables.high.reshape(-1)
+    effects, offset, low, high = tables.effects, tables.offset, tables.low, tables.high
     first = slot * claims * width
     size, fixed = 0, 0
     for claim in range(claims):
@@ -273,8 +277,8 @@ def _eliminate(
             while due:
                 lane = trailing_zeros(due)
                 due &= due - 1
-                bound = values[at + i + lane] - offset[first + k + lane]
-                bound = min(max(bound, low[first + k + lane]), high[first + k + lane])
+                bound = item(worth, at + i + lane) - item(offset, first + k + lane)
+                bound = min(max(bound, item(low, first + k + lane)), item(high, first + k + lane))
                 step[fixed], departure[k + lane] = bound - departure[k + lane], bound
                 rows[fixed] = ((slot * claims + claim) * n + i + lane) * width
                 fixed += 1
@@ -291,9 +295,9 @@ def _eliminate(
         k = (unknowns[p] >> 32) * width + firm
         store(system, (p + 1) * stride - LANES, splat(0.0))
         for q in range(size):
-            system[np.uint64(p * stride + q)] = -effects[np.uint64(rows[q] + firm)]
+            system[np.uint64(p * stride + q)] = -item(effects, rows[q] + firm)
         system[p * stride + p] += 1.0
-        system[p * stride + size] = values[at + firm] - offset[first + k] - departure[k]
+        system[p * stride + size] = item(worth, at + firm) - item(offset, first + k) - departure[k]
     if not _gauss(system, size, stride, step):
         return False
     for p in range(size):
@@ -306,21 +310,21 @@ def _eliminate(
 def _gauss(system: Array, size: int, stride: int, solution: Array) -> bool:
     """Elimination without row swaps: every principal minor of these systems is positive."""
     for p in range(size):
-        pivot = system[np.uint64(p * stride + p)]
+        pivot = item(system, p * stride + p)
         if not pivot > SMALLEST_PIVOT:
             return False
         solution[p] = reciprocal = 1 / pivot
         start = (p + 1) // LANES * LANES
         for r in range(p + 1, size):
-            factor = splat(-reciprocal * system[np.uint64(r * stride + p)])
+            factor = splat(-reciprocal * item(system, r * stride + p))
             for q in range(start, stride, LANES):
                 row = load(system, r * stride + q)
                 store(
                     system, r * stride + q, multiply_add(factor, load(system, p * stride + q), row)
                 )
     for p in range(size - 1, -1, -1):
-        rest = system[np.uint64(p * stride + size)]
+        rest = item(system, p * stride + size)
         for q in range(size - 1, p, -1):
-            rest -= system[np.uint64(p * stride + q)] * solution[np.uint64(q)]
+            rest -= item(system, p * stride + q) * item(solution, q)
         solution[np.uint64(p)] *= rest
     return True

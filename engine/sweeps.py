@@ -9,7 +9,7 @@ import numpy as np
 
 from crosshold.engine import lanes
 from crosshold.engine.bounds import NEAR, equity_ceiling
-from crosshold.engine.compiled import inlined, kernel
+from crosshold.engine.compiled import inlined, kernel_without_allocation
 from crosshold.engine.lanes import (
     LANES,
     distance,
@@ -45,15 +45,15 @@ class SweepRoute:
         if "paid" not in out.scratch:
             claims, n = self._terms.floor.shape
             out.scratch["paid"] = lanes.zeros(n, claims, LANES)
-            out.scratch["outside"], out.scratch["worth"] = lanes.zeros(2, n, LANES)
+            out.scratch["outside"], out.scratch["inside"] = lanes.zeros(2, n, LANES)
         _solve(
             *(assets, self._terms, self._rows, self._ceiling, self._tolerance, self._has_costs),
-            *(self._patience, out.scratch["outside"], out.scratch["worth"], out.scratch["paid"]),
+            *(self._patience, out.scratch["outside"], out.scratch["inside"], out.scratch["paid"]),
             *(out.value, out.counts),
         )
 
 
-@kernel
+@kernel_without_allocation
 def _solve(
     assets: Array,
     terms: Terms,

@@ -93,11 +93,11 @@ class Waterfall:
 
     def income(self, payments: Array) -> Array:
         """What each firm receives from payments of shape (scenarios, claims, n)."""
-        return np.asarray(payments.reshape(len(payments), -1) @ self._multiplier.T)
+        return np.asarray(payments.reshape(-1, self.holdings.shape[1]) @ self._multiplier.T)
 
     def worth_to_holders(self, weights: Array) -> Array:
         """The transpose of `income`: shape (rows, n) to (rows, claims, n)."""
-        return np.asarray(weights @ self._multiplier).reshape(len(weights), -1, weights.shape[1])
+        return np.asarray(weights @ self._multiplier).reshape(-1, *self.terms.floor.shape)
 
     def slopes(self, tranches: Indices) -> Array:
         """The part of a further unit of income that each firm pays out."""

@@ -89,7 +89,7 @@ def floats(values: Numbers, what: str) -> Array:
         if np.iscomplexobj(values):
             raise TypeError("complex values")
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         return np.array(values, dtype=np.float64, order="C")
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} must hold numbers, in rows of equal length ({error}).") from None

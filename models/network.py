@@ -141,7 +141,7 @@ class Network(Immutable):
         >>> Network.from_liabilities([[0, 3], [1, 0]], outside_debt=[1, 0]).debt.tolist()
         [4.0, 1.0]
         """
-        shape = owes.shape if sparse.issparse(owes) else arrays.floats(owes, "owes").shape
+        shape = owes.shape if holdings.is_sparse(owes) else arrays.floats(owes, "owes").shape
         if len(shape) != 2 or 0 in shape:
             raise InputError(f"owes has shape {shape}. Give a square matrix.")
         firms = _firm_names(names, [owes, outside_debt], shape[0])

@@ -12,6 +12,7 @@ from crosshold.engine.solver import (
     WRONG_TRIALS,
 )
 from crosshold.engine.waterfall import Waterfall
+from crosshold.models.arrays import Array
 from crosshold.pricing.estimates import means, probability_columns
 from crosshold.pricing.job import PEAK, Block, Sums
 from crosshold.pricing.simulation import Simulation
@@ -50,7 +51,7 @@ class Diagnostics:
 
 
 def diagnostic_tables(simulation: Simulation, sums: Sums) -> dict[str, pd.DataFrame]:
-    shares = {}
+    shares: dict[str, Array] = {}
     for key in ("borderline", "near_boundary"):
         shares |= probability_columns(key, means(sums, key), simulation.unseen)
     histogram = sums["iterations"].sum(axis=0).astype(np.int64)

@@ -52,12 +52,12 @@ def columns(name: str, jackknife: Jackknife, least_error: Array | float = 0.0) -
 def probability_columns(name: str, jackknife: Jackknife, unseen: float) -> dict[str, Array]:
     """With a one-sided 95% upper bound, so that no event is reported as 0 ± 0.
 
-    `unseen` is that bound for an event that no path hit. The standard error of such an event, and
-    of one that every path hit, is given as half of it.
+    `unseen` is that bound for an event that no path hit. Half of it is given as the standard error
+    wherever the replicates do not differ: no hits, all hits, or equal counts of Sobol points.
     """
     estimate = np.clip(jackknife[0], 0, 1)
-    is_extreme = (estimate == 0) | (estimate > 1 - 1e-13)
-    error = np.where(is_extreme, unseen / 2, standard_error(jackknife))
+    error = standard_error(jackknife)
+    error = np.where(error <= 1e-12 * estimate, unseen / 2, error)
     # The last term allows for the skew of a count of few hits, and vanishes for many.
     upper = estimate + ONE_SIDED_95 * error + 2.2 * error * np.minimum(ratio(error, estimate), 1)
     upper = np.minimum(np.where(estimate == 0, unseen, upper), 1)

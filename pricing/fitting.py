@@ -147,7 +147,7 @@ def _start(waterfall: Waterfall, market: Merton, observed: Observed, wanted: Arr
     recovery = (value - observed.equity) / waterfall.terms.scale
     prices = np.vstack([network.class_debt * recovery, observed.equity])
     assets = np.maximum(value - waterfall.income(prices[None])[0], 1e-3 * value)
-    shares = network.claims[-1] @ (observed.equity * observed.volatility)
+    shares = np.asarray(network.claims[-1] @ (observed.equity * observed.volatility))
     return np.array([assets, np.maximum(at_risk - shares / 2, at_risk * assets / value)])
 
 

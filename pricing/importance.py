@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from crosshold.engine.compiled import kernel
 from crosshold.models.arrays import Array, Indices
 from crosshold.pricing.design_points import DesignPoints
-from crosshold.pricing.samplers import RandomSampler, Stream
+from crosshold.pricing.samplers import RandomSampler, SobolSampler, Stream
 
 # Lower rungs catch defaults that lie off the design point, where the boundary curves.
 RUNGS_BELOW = np.array([0.05, 0.4, 0.9, 1.6])
@@ -28,12 +28,12 @@ class ImportanceSampler:
     name = "importance"
 
     def __init__(
-        self, plain: RandomSampler, points: DesignPoints, common: Array, depth: float
+        self, plain: RandomSampler | SobolSampler, points: DesignPoints, common: Array, depth: float
     ) -> None:
         ladders = COMMON_RUNGS // len(RUNGS_BELOW) if common.any() else 0
         deepest = min(max(depth, 3.0), DEEPEST_COMMON_RUNG)
         common_rungs = np.linspace(0.5, deepest, ladders * len(RUNGS_BELOW))
-        self._plain = plain
+        self._plain, self.is_sobol = plain, plain.is_sobol
         self._directions = np.vstack([points.directions, np.tile(common, (ladders, 1))])
         self._moves = plain.correlation.times(self._directions)
         self._overlaps = self._moves @ self._directions.T

@@ -1,7 +1,7 @@
 """The work of one task: draw scenarios, clear them and add them up, a block at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from threading import Event
 from typing import NamedTuple, Protocol, TypeAlias
@@ -11,7 +11,7 @@ import numpy as np
 from crosshold.engine.blas import single_threaded_blas
 from crosshold.engine.compiled import kernel
 from crosshold.engine.solver import Solution, Solver
-from crosshold.models.arrays import Array, Indices
+from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.merton import Merton
 from crosshold.pricing.plan import Task
 from crosshold.pricing.samplers import Sampler
@@ -36,7 +36,7 @@ class Block(NamedTuple):
         starts = [0, *(np.flatnonzero(np.diff(self.slots)) + 1), len(self.slots)]
         return [(int(self.slots[a]), slice(a, b)) for a, b in pairwise(starts)]
 
-    def add_weighted(self, sums: Array, values: Array) -> None:
+    def add_weighted(self, sums: Array, values: Array | Mask) -> None:
         """Add `values` of shape (paths, k) to `sums` of shape (slots, k)."""
         _add_weighted(np.ascontiguousarray(values, dtype=float), self.weights, self.slots, sums)
 
@@ -76,6 +76,8 @@ class Job:
     seed: int
     fold: int
     """Replicates that share a slot."""
+    _idle: list[tuple[Array, Solution]] = field(default_factory=list)
+    """Buffers that finished tasks left for later ones."""
 
     def empty_sums(self, slots: int) -> Sums:
         shapes = {
@@ -91,9 +93,8 @@ class Job:
         slots = np.repeat(replicates // self.fold - self.first_slot(task), task.sizes)
         weights = np.ones(len(slots))
         sums = self.empty_sums(int(slots[-1]) + 1)
-        rows, n = min(self.solver.block, len(slots)), len(self.law.deviation)
-        shocks, assets, value = np.empty((3, rows, n))
-        buffers = Solution(value, np.zeros((rows, 5), dtype=np.int64), stop=stop)
+        draws, buffers = self._buffers(stop)
+        shocks, assets, rows = draws[0], draws[1], self.solver.block
         seed = np.random.SeedSequence(self.seed, spawn_key=task.stream)
         fill = self.sampler.stream(seed, task.sizes)
         with single_threaded_blas():
@@ -109,7 +110,18 @@ class Job:
                 for statistic in self.statistics:
                     statistic.add(block, sums)
         sums["weight"] = np.add.reduceat(weights, np.searchsorted(slots, np.arange(slots[-1] + 1)))
+        self._idle.append((draws, buffers))
         return sums
+
+    def _buffers(self, stop: Event | None) -> tuple[Array, Solution]:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            shape = self.solver.block, len(self.law.deviation)
+            return np.empty((2, *shape)), replace(Solution.empty(*shape), stop=stop)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**self.__dict__, "_idle": []}
 
 
 @kernel

@@ -35,7 +35,7 @@ def firm_table(valuation: Valuation) -> pd.DataFrame:
             "deadweight_loss", valuation.deadweight_loss, least * (probability[0] == 0)
         )
     table["effective_paths"] = valuation.effective_paths
-    return pd.DataFrame(table, index=pd.Index(simulation.network.names, name="name"))
+    return _frame(table, pd.Index(simulation.network.names, name="name"))
 
 
 def class_table(valuation: Valuation) -> pd.DataFrame:
@@ -67,14 +67,14 @@ def count_table(valuation: Valuation) -> pd.DataFrame:
         table[f"{name}_se"][is_unseen] = table[f"{name}_upper"][is_unseen] / 2
     weights, squares = (np.cumsum(sums[key][:, ::-1], 1) for key in ("count", "count_squares"))
     support = {"effective_paths": effective_paths(weights, squares)[::-1]}
-    return pd.DataFrame(exact | tails | support).rename_axis("defaults")
+    return _frame(exact | tails | support, pd.RangeIndex(len(squares.T), name="defaults"))
 
 
 def measure_table(measures: dict[str, Jackknife], least_errors: dict[str, float]) -> pd.DataFrame:
     """One row for each figure of the system as a whole."""
     least = np.array([least_errors.get(name, 0.0) for name in measures])
     table = columns("value", np.column_stack(list(measures.values())), least)
-    return pd.DataFrame(table, index=pd.Index(measures, name="measure"))
+    return _frame(table, pd.Index(measures, name="measure"))
 
 
 def system_table(valuation: Valuation) -> pd.DataFrame:
@@ -87,6 +87,11 @@ def system_table(valuation: Valuation) -> pd.DataFrame:
             "deadweight_loss": amount * simulation.network.has_costs,
         }
     return measure_table(valuation.totals, least)
+
+
+def _frame(table: dict[str, Array], index: pd.Index) -> pd.DataFrame:
+    # Several times quicker than from a dict, which shows in a small run.
+    return pd.DataFrame(np.array(list(table.values())).T, index, list(table))
 
 
 def _debt_columns(

@@ -5,6 +5,7 @@ from scipy.special import ndtr, ndtri
 
 from crosshold.engine.solver import Solver
 from crosshold.engine.waterfall import Waterfall
+from crosshold.models.arrays import Array
 from crosshold.models.merton import Merton
 from crosshold.pricing.design_points import DefaultSearch, DesignPoints
 from crosshold.pricing.importance import ImportanceSampler
@@ -18,6 +19,7 @@ RARE = 0.05
 MAX_DIRECTIONS, PATHS_PER_DIRECTION = 256, 64
 # Beyond these, `auto` finds the gain too small for the cost.
 MAX_SOBOL_FIRMS, MAX_IMPORTANCE_FIRMS = 200, 1000
+MAX_TILTED_SOBOL_FIRMS = 12
 
 
 def choose_sampler(
@@ -40,18 +42,18 @@ def choose_sampler(
     if name == "importance" or (own > too_rare).any():
         points = _rare_firms(search, own, paths)
         rarest = points.distances.max(initial=0)
-        if name == "importance":
-            return ImportanceSampler(plain, points, *search.common_direction()), ""
-        if rarest > too_rare:
+        if name == "importance" or rarest > too_rare:
+            base = SobolSampler(model.dependence, n) if n <= MAX_TILTED_SOBOL_FIRMS else plain
             reason = f"some defaults are rare (down to roughly {ndtr(-rarest):.0e})"
-            return ImportanceSampler(plain, points, *search.common_direction()), reason
+            sampler = ImportanceSampler(base, points, *search.common_direction())
+            return sampler, reason if name == "auto" else ""
     reason = "no default within reach is rare"
     if n > MAX_SOBOL_FIRMS:
         return plain, f"{reason}, and there are more than {MAX_SOBOL_FIRMS} firms"
     return SobolSampler(model.dependence, n), reason
 
 
-def _rare_firms(search: DefaultSearch, own: np.ndarray, paths: int) -> DesignPoints:
+def _rare_firms(search: DefaultSearch, own: Array, paths: int) -> DesignPoints:
     """Design points of the likeliest among the rare firms, as many as the paths can serve."""
     least = -ndtri(RARE)
     most = min(MAX_DIRECTIONS, max(paths // PATHS_PER_DIRECTION, 1), 2**21 // len(own))

@@ -3,14 +3,16 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from functools import cache
+from typing import Any, Protocol, TypeAlias, cast
 
+import numba
 import numpy as np
 from scipy.special import ndtri
 
 from crosshold.engine.compiled import kernel
 from crosshold.models.arrays import Array
-from crosshold.models.correlation import Correlation, Factors, Matrix
+from crosshold.models.correlation import Correlation, Factors, Matrix, Uniform
 from crosshold.models.limits import require_at_most
 
 SOBOL_BITS = 32
@@ -27,6 +29,9 @@ class Sampler(Protocol):
     @property
     def largest_weight(self) -> float: ...
 
+    @property
+    def is_sobol(self) -> bool: ...
+
     def stream(self, seed: np.random.SeedSequence, sizes: tuple[int, ...]) -> Stream:
         """The paths of consecutive replicates with these sizes."""
 
@@ -36,18 +41,22 @@ class RandomSampler:
     correlation: Correlation
     firms: int
     name = "random"
+    is_sobol = False
     largest_weight = 1.0
 
     def stream(self, seed: np.random.SeedSequence, sizes: tuple[int, ...]) -> Stream:
         generator = np.random.Generator(np.random.SFC64(seed))
-        width = dimensions(self.correlation, self.firms)
+        width, draw = dimensions(self.correlation, self.firms), _compiled_draw()
         normals = np.empty((0, width))
 
         def fill(shocks: Array, weights: Array) -> None:
             nonlocal normals
+            if isinstance(self.correlation, Uniform):
+                draw(generator, shocks, *_uniform_root(self.correlation))
+                return
             if len(normals) < len(shocks):
                 normals = np.empty((len(shocks), width))
-            _draw_normals(generator, normals[: len(shocks)].reshape(-1))
+            draw(generator, normals[: len(shocks)], 1.0, 0.0)
             correlate(self.correlation, normals[: len(shocks)], shocks)
 
         return fill
@@ -58,6 +67,7 @@ class SobolSampler:
     correlation: Correlation
     firms: int
     name = "sobol"
+    is_sobol = True
     largest_weight = 1.0
 
     def __post_init__(self) -> None:
@@ -98,34 +108,35 @@ def correlate(correlation: Correlation, normals: Array, shocks: Array) -> None:
         np.matmul(normals[:, :factors], correlation.loadings.T, out=shocks)
         _add_own_shocks(normals, np.sqrt(correlation.own_variance), shocks)
     else:
-        n, own = correlation.size, math.sqrt(1 - correlation.value)
-        common = math.sqrt(max(1 + (n - 1) * correlation.value, 0))
-        _mix_with_sum(normals, own, (common - own) / n, shocks)
+        own, shared = _uniform_root(correlation)
+        np.multiply(normals, own, out=shocks)
+        shocks += shared * (normals @ np.ones(correlation.size))[:, None]
+
+
+def _uniform_root(correlation: Uniform) -> tuple[float, float]:
+    """The root is the first number times the identity, plus the second in every entry."""
+    n, own = correlation.size, math.sqrt(1 - correlation.value)
+    return own, (math.sqrt(max(1 + (n - 1) * correlation.value, 0)) - own) / n
+
+
+@cache
+def _compiled_draw() -> Callable[[np.random.Generator, Array, float, float], None]:
+    """The entry point itself: numba's dispatch on a generator takes as long as a block's work."""
+    arguments = (np.random.default_rng(0), np.empty((2, 2)), 1.0, 0.0)
+    return cast(Any, _draw).compile(tuple(map(numba.typeof, arguments)))  # type: ignore[no-any-return]
 
 
 @kernel
-def _draw_normals(generator: np.random.Generator, normals: Array) -> None:
+def _draw(generator: np.random.Generator, shocks: Array, own: float, shared: float) -> None:
     # NumPy's own numbers, at a third of the cost of `generator.standard_normal(out=...)`.
-    for k in range(len(normals)):
-        normals[k] = generator.standard_normal()
-
-
-@kernel
-def _mix_with_sum(normals: Array, own: float, shared: float, shocks: Array) -> None:
     paths, n = shocks.shape
     for s in range(paths):
-        first = second = third = fourth = 0.0
-        for i in range(0, n - 3, 4):
-            k = np.uint64(i)
-            first += normals[s, k]
-            second += normals[s, k + np.uint64(1)]
-            third += normals[s, k + np.uint64(2)]
-            fourth += normals[s, k + np.uint64(3)]
-        for i in range(n - n % 4, n):
-            first += normals[s, i]
-        common = shared * ((first + second) + (third + fourth))
+        total = 0.0
         for i in range(n):
-            shocks[s, i] = own * normals[s, i] + common
+            shocks[s, i] = normal = generator.standard_normal()
+            total += normal
+        for i in range(n):
+            shocks[s, i] = own * shocks[s, i] + shared * total
 
 
 @kernel

@@ -158,7 +158,8 @@ def _firm_table(found: Sensitivities) -> pd.DataFrame:
     table = columns("equity_volatility", found.equity_volatility)
     importance = found.delta.sum(axis=(1, 2)) + np.where(found.undefined, np.nan, 0)
     table |= columns("systemic_importance", importance)
-    table["rank"] = pd.Series(importance[0]).rank(ascending=False, method="min").to_numpy()
+    ranks = pd.Series(importance[0]).rank(ascending=False, method="min")
+    table["rank"] = np.asarray(ranks, dtype=float)
     prices = {"debt": (valuation.debt, slice(-1)), "equity": (valuation.equity, slice(-1, None))}
     for name, (price, claims) in prices.items():
         # The rate and the maturity act only through growth, dispersion and discounting.

@@ -7,7 +7,7 @@ from typing import Any, Self, TypeAlias
 import numpy as np
 
 from crosshold.engine.blas import single_threaded_blas
-from crosshold.engine.methods import Auto, resolve
+from crosshold.engine.methods import Auto, AutoSolver, resolve
 from crosshold.engine.solver import Method
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import whole_number
@@ -68,15 +68,14 @@ class Simulation:
         self.waterfall = Waterfall(network)
         self._method = resolve(options.method)
         with single_threaded_blas():
-            self._solver = self._method.prepare(network)
             # Set-up uses `auto`, so that all methods see the same paths.
+            self.fast_solver = AutoSolver(self.waterfall)
             is_auto = isinstance(self._method, Auto)
-            self.fast_solver = self._solver if is_auto else Auto().prepare(network)
+            self._solver = self.fast_solver if is_auto else self._method.prepare(network)
             self.sampler, self._reason = choose_sampler(
                 options.sampler, self.waterfall, self.model, self.fast_solver, options.paths
             )
-        self._is_sobol = self.sampler.name == "sobol"
-        self._replicates = plan.replicate_count(options.paths, network.size, self._is_sobol)
+        self._replicates = plan.replicate_count(options.paths, network.size, self.sampler.is_sobol)
         self._batches = [options.paths]
 
     @property
@@ -142,6 +141,6 @@ class Simulation:
                 options.progress(done, self.paths)
 
         paths, firms = self._batches[batch], self.network.size
-        tasks = plan.tasks(paths, firms, min(self._replicates, paths), self._is_sobol, batch)
+        tasks = plan.tasks(paths, firms, min(self._replicates, paths), self.sampler.is_sobol, batch)
         with single_threaded_blas():
             run_tasks(job, tasks, options.workers, options.executor, collect)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from crosshold.engine.solver import Method
 from crosshold.models import arrays
-from crosshold.models.arrays import Indices, Names
+from crosshold.models.arrays import Array, Indices, Names
 from crosshold.models.errors import InputError, unknown
 from crosshold.models.limits import MAX_MATRIX_FIRMS, require_at_most
 from crosshold.models.merton import Merton
@@ -144,7 +144,7 @@ def _levels(levels: Sequence[float] | float) -> list[float]:
 
 def _cause_table(valuation: Valuation) -> pd.DataFrame:
     simulation = valuation.simulation
-    table = {}
+    table: dict[str, Array] = {}
     for name in ("default_probability", "fundamental", "contagious"):
         probability = means(valuation.sums, name.removesuffix("_probability"))
         table |= probability_columns(name, probability, simulation.unseen)

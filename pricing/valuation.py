@@ -125,4 +125,4 @@ class Valuation:
         probability, model = self.default_probability[0], self.simulation.model
         upside = self.riskless_debt.sum(axis=0) * model.deviation.max() * self.simulation.unseen / 2
         downside = self.unseen_class_errors().sum(axis=0)
-        return np.where(probability == 0, downside, upside * (probability > 1 - 1e-13))
+        return np.asarray(np.where(probability == 0, downside, upside * (probability > 1 - 1e-13)))

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import QuantLib as ql
 
 import crosshold as ch
 
@@ -66,3 +67,28 @@ def iterate_from_above(network, assets):
             return paid, equity
         paid, equity = new_paid, new_equity
     raise AssertionError("the reference iteration did not settle")
+
+
+def pricing_case():
+    return ch.Network(**PRICING_CASE["network"]), ch.Merton(**PRICING_CASE["model"])
+
+
+def black(model, firm, strike, kind="call"):
+    """QuantLib's calculator for an option on one firm's outside assets."""
+    side = ql.Option.Put if kind.endswith("put") else ql.Option.Call
+    is_digital = kind.startswith("digital")
+    payoff = (
+        ql.CashOrNothingPayoff(side, float(strike), 1.0)
+        if is_digital
+        else ql.PlainVanillaPayoff(side, float(strike))
+    )
+    return ql.BlackCalculator(payoff, model.forward[firm], model.deviation[firm], model.discount)
+
+
+def assert_within_errors(table, column, expected, other_error=0.0, errors=4.0):
+    """`table[column]` is within so many standard errors of `expected`, or within rounding."""
+    found, expected = np.asarray(table[column]), np.asarray(expected)
+    allowed = errors * np.hypot(np.asarray(table[f"{column}_se"]), np.asarray(other_error))
+    np.testing.assert_array_less(
+        np.abs(found - expected), allowed + 1e-12 * np.abs(expected) + 1e-14
+    )

@@ -1,0 +1,45 @@
+"""Rare defaults on the 51 banks of the EBA's 2016 stress test."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from measure import pricing_time, row, seconds
+
+import crosshold as ch
+
+FOLDER = Path(__file__).resolve().parents[2] / "shared/data/eba2016"
+PATHS, TARGET = 2**18, 0.05
+
+
+def rare() -> None:
+    if not FOLDER.exists():
+        print("Skipped: the EBA data (../shared/data/eba2016) is not part of the project")
+        return
+    network, model = ch.load(FOLDER / "system.toml")
+    firms = pd.read_csv(FOLDER / "expected_firms.csv", index_col="name")
+    counts = pd.read_csv(FOLDER / "expected_default_count.csv", index_col="defaults")
+    firms = firms[firms["default_probability"] > 1e-9]
+    events = {
+        f"{len(firms)} banks": ("firms", "default_probability", firms),
+        "30 or more": ("default_count", "at_least", counts.loc[[30]]),
+    }
+    plain = pricing_time(network, model, PATHS) / 1e6
+    print(f"EBA system, {PATHS:,} paths, default options; seconds to {TARGET:.0%} on one thread")
+    row("event", "rarest", "worst error", "worst z", "paths to 5%", "seconds", "plain seconds")
+    for label, (table, column, expected) in events.items():
+
+        def run(paths: int, table: str = table, rows: pd.Index = expected.index) -> pd.DataFrame:
+            return ch.price(network, model, paths, workers=1).tables[table].loc[rows]
+
+        def error(found: pd.DataFrame, column: str = column) -> float:
+            return float((found[f"{column}_se"] / found[column]).max())
+
+        found, rarest = run(PATHS), float(expected[column].min())
+        z = (found[column] - expected[column]) / np.hypot(
+            *(t[f"{column}_se"] for t in (found, expected))
+        )
+        paths = next(2**k for k in range(12, 25) if error(run(2**k)) <= TARGET)
+        spent = seconds(lambda paths=paths, run=run: run(paths))
+        needed = plain * (1 - rarest) / rarest / TARGET**2
+        row(label, rarest, f"{error(found):.1%}", float(z.abs().max()), paths, spent, round(needed))

@@ -1,0 +1,20 @@
+"""Run all benchmarks, or those named: `make bench ONLY="workloads large"`."""
+
+import sys
+import warnings
+
+from large import large
+from rare import rare
+from throughput import networks, seniority, workers, workloads
+
+import crosshold as ch
+
+BENCHMARKS = {run.__name__: run for run in (workloads, workers, networks, seniority, rare, large)}
+warnings.simplefilter("ignore", ch.AccuracyWarning)
+
+if __name__ == "__main__":
+    if unknown := [name for name in sys.argv[1:] if name not in BENCHMARKS]:
+        sys.exit(f"Unknown benchmark {unknown[0]!r}. Choose from {', '.join(BENCHMARKS)}.")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"\n## {name}")
+        BENCHMARKS[name]()
