@@ -30,8 +30,8 @@ class ReverseStressResult(Result):
     """The result of `reverse_stress`.
 
     `status` is "already" (threshold 0), "reached", or "never" (threshold infinite). The event has
-    happened at `threshold` and has not at `safe_up_to`. `asset_loss` is the loss of the whole
-    system at the threshold.
+    happened at `threshold` and has not at `safe_up_to`. `asset_loss` is what all outside
+    assets together have lost at the threshold.
     """
 
     kind = "reverse_stress"
@@ -62,7 +62,8 @@ def reverse_stress(
     direction
         The amount that each firm loses at size 1. By default its outside assets, so that t is a
         proportional fall. Otherwise amounts by firm (firms that a mapping or Series leaves out
-        lose nothing), a column's name, or a `Shock` or `Scenario` that lowers assets.
+        lose nothing), or a column's name. A `Shock` or `Scenario` is size 1 of its changes, and
+        may also raise debt and lower holdings.
     progress
         Called with the firms done and the number of firms.
 
@@ -80,18 +81,27 @@ def reverse_stress(
         "firms in a reverse stress test",
         "Sweep the shock with cascade instead.",
     )
-    losses, name, meaning, inputs = direction_of(direction, network, model)
+    losses, name, meaning, inputs, moving = direction_of(direction, network, model)
     with np.errstate(over="ignore"):
         ends = np.minimum(model.assets / np.where(losses > 0, losses, np.inf), 1e200)
 
     def clearing(sizes: Array) -> tuple[Array, Array]:
         # In this form the assets reach exactly 0 at their end.
         lost = np.minimum(sizes[:, None], ends) / np.where(ends > 0, ends, 1)
-        return solve_all(solver, model.forward * (1 - lost)).value, network.total_debt
+        assets = model.forward * (1 - lost)
+        if moving is None:
+            return solve_all(solver, assets).value, network.total_debt
+        value, debt = np.empty((2, *assets.shape))
+        for row, moved in enumerate(map(moving.at, sizes)):
+            value[row] = solve_all(chosen.prepare(moved), assets[row : row + 1]).value
+            debt[row] = moved.total_debt
+        return value, debt
 
+    largest = max(ends.max(), 0 if moving is None else moving.end)
+    smallest = ends[ends > 0].min(initial=np.inf if moving is None else 1)
     with single_threaded_blas():
         solver = chosen.prepare(network)
-        brackets = Brackets(clearing, network.size, ends.max(), RESOLUTION * ends[ends > 0].min())
+        brackets = Brackets(clearing, network.size, largest, RESOLUTION * smallest)
         brackets.close(progress)
     firms = _firm_table(network, model, losses, ends, brackets)
     counts = firms.sort_values("threshold", kind="stable").reset_index(names="firm")

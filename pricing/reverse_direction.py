@@ -1,4 +1,4 @@
-"""The direction of a reverse stress test, as the loss of each firm under a shock of size 1."""
+"""The direction of a reverse stress test, as the change under a shock of size 1."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import fingerprints
+from crosshold.pricing.reverse_networks import MovingNetwork
 from crosshold.pricing.scenarios import Scenario, as_scenarios
 from crosshold.pricing.shock_columns import Columns
 from crosshold.pricing.shocks import Shock
@@ -24,6 +25,7 @@ class Direction(NamedTuple):
     name: str
     meaning: str
     inputs: dict[str, str]
+    moving: MovingNetwork | None = None
 
 
 def direction_of(given: Any, network: Network, model: Merton) -> Direction:
@@ -39,7 +41,7 @@ def direction_of(given: Any, network: Network, model: Merton) -> Direction:
     else:
         meaning = "A threshold is the multiple of the given amounts that is lost."
         found = Direction(_by_firm(given, network), "amounts by firm", meaning, {})
-    _require_losses(found.losses, model)
+    _require_harm(found, model)
     return found
 
 
@@ -77,26 +79,30 @@ def _from_scenario(given: Any, network: Network, model: Merton) -> Direction:
     cases = Cases(network, model, scenarios)
     ((case, (shocked, market)),) = cases
     with case.scenario.blamed():
-        is_same_horizon = (market.rate, market.maturity) == (model.rate, model.maturity)
-        if not is_same_horizon or fingerprints(shocked) != fingerprints(network):
+        if (market.rate, market.maturity) != (model.rate, model.maturity):
             raise InputError(
-                "it changes debt, holdings, the rate or the maturity, but a reverse stress test "
-                "scales losses of outside assets. Sweep such a shock with cascade instead."
+                "it changes the rate or the maturity, but a reverse stress test scales changes to "
+                "assets, debt and holdings. Sweep such a shock with cascade instead."
             )
-        _require_losses(model.assets - market.assets, model)
-    meaning = f"A threshold is the multiple of the asset losses of {case.name!r}."
-    return Direction(model.assets - market.assets, case.name, meaning, cases.inputs)
+        moving = None
+        if fingerprints(shocked) != fingerprints(network):
+            moving = MovingNetwork(network, shocked, model.forward)
+        meaning = f"A threshold is the multiple of the changes in {case.name!r}."
+        found = Direction(model.assets - market.assets, case.name, meaning, cases.inputs, moving)
+        _require_harm(found, model)
+    return found
 
 
-def _require_losses(losses: Array, model: Merton) -> None:
-    gains = np.flatnonzero(losses < 0)
+def _require_harm(direction: Direction, model: Merton) -> None:
+    gains = np.flatnonzero(direction.losses < 0)
     if gains.size:
         names = model.names or ()
         raise InputError(
             f"The direction raises the assets of {listed(names[i] for i in gains)}, so a firm "
             "could fail at one size and survive a larger one. Give losses of 0 or more."
         )
-    if not (losses * model.assets > 0).any():
+    moves_network = direction.moving is not None and direction.moving.end > 0
+    if not moves_network and not ((direction.losses > 0) & (model.assets > 0)).any():
         raise InputError(
             "The direction lowers no firm's outside assets, and volatility and correlation play "
             "no part in a reverse stress test. Give a loss for a firm that has outside assets."
