@@ -4,7 +4,10 @@ from crosshold.engine.clearing import Equilibrium, clear
 from crosshold.engine.methods import METHODS
 from crosshold.engine.paper.methods import Iteration, ModifiedSandwich, Sandwich, TrialAndError
 from crosshold.engine.paper.points import bounds, pseudo_solution
-from crosshold.files.system import load
+from crosshold.files.frames import read_table
+from crosshold.files.observations import Observations, load_observations
+from crosshold.files.saving import save_system
+from crosshold.files.system import System, from_tables, load, load_system
 from crosshold.models.correlation import Factors
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
 from crosshold.models.generators import (
@@ -14,8 +17,11 @@ from crosshold.models.generators import (
     random_network,
     ring_network,
 )
+from crosshold.models.history import PriceEstimates, estimate_from_prices
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
+from crosshold.models.reconstruction import reconstruct
+from crosshold.models.repair import repair_correlation
 from crosshold.pricing.calibration import CalibrationResult, calibrate
 from crosshold.pricing.prices import PriceResult, price
 from crosshold.pricing.result import Result
@@ -43,10 +49,13 @@ __all__ = [
     "Merton",
     "ModifiedSandwich",
     "Network",
+    "Observations",
+    "PriceEstimates",
     "PriceResult",
     "Result",
     "RiskResult",
     "Sandwich",
+    "System",
     "TrialAndError",
     "bounds",
     "calibrate",
@@ -56,12 +65,20 @@ __all__ = [
     "convex_network",
     "core_periphery_network",
     "efficiency_study",
+    "estimate_from_prices",
+    "from_tables",
     "greeks",
     "lag_study",
     "load",
+    "load_observations",
+    "load_system",
     "price",
     "pseudo_solution",
     "random_network",
+    "read_table",
+    "reconstruct",
+    "repair_correlation",
     "ring_network",
+    "save_system",
     "systemic_risk",
 ]
