@@ -18,7 +18,7 @@ from crosshold.plots.labels import printable
 from crosshold.pricing.result import Result, Table
 
 # A table of up to MOST_ROWS rows is shown whole, and a longer one is cut to FEW_ROWS.
-MOST_ROWS, FEW_ROWS = 60, 20
+MOST_ROWS, FEW_ROWS = 60, 15
 _SHOWN_SETTINGS = ("paths", "seed", "method", "sampler", "rate", "maturity")
 
 

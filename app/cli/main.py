@@ -1,5 +1,6 @@
 """The `crosshold` command. Each command imports its analysis itself, so that --help is instant."""
 
+import gc
 import io
 import os
 import sys
@@ -10,7 +11,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from crosshold.cli import calibrate, clear, price, risk, stress, systems
+from crosshold.cli import calibrate, clear, price, risk, stress, study, systems
 from crosshold.cli.terminal import console, tell
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
 from crosshold.models.version import VERSION
@@ -32,6 +33,7 @@ for command in (
     stress.stress,
     risk.greeks,
     calibrate.calibrate,
+    study.study,
 ):
     app.command()(command)
 
@@ -83,7 +85,10 @@ def main() -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     sys.unraisablehook = _notice_interrupt
+    # Loading numba and pandas makes many objects that live to the end; scanning them takes time.
+    gc.set_threshold(200_000)
     status = run()
+    gc.freeze()
     if status == INTERRUPTED:
         _stop_now()
     try:

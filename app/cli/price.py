@@ -8,6 +8,8 @@ from crosshold.cli import options
 from crosshold.cli.cluster import executor_at
 from crosshold.cli.waiting import working
 
+DEFAULT_BAND = 0.01
+
 RelativeError = Annotated[
     float | None,
     Option(metavar="X", help="Add paths until relative standard errors are at most this: 0.05."),
@@ -23,7 +25,7 @@ Band = Annotated[
     Option(
         metavar="X",
         help="A firm is near the boundary if its value is within this part of its debt; by "
-        "default 0.01. Implies --diagnostics.",
+        f"default {DEFAULT_BAND}. Implies --diagnostics.",
     ),
 ]
 
@@ -64,10 +66,11 @@ def price(
             max_paths=max_paths,
             diagnostics=diagnostics or out is not None,
             progress=progress,
-            **({} if band is None else {"band": band}),
+            band=DEFAULT_BAND if band is None else band,
         )
-        shown = price_summary(result, show_diagnostics=diagnostics)
         if out is not None:
             run = (result.settings["paths"], seed, method, sampler, workers, executor)
             result = with_risk(result, systemic_risk(network, model, *run, progress=progress))
-    delivery.deliver(result, network=network, shown=shown)
+    delivery.deliver(
+        result, network=network, shown=price_summary(result, show_diagnostics=diagnostics)
+    )

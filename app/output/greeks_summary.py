@@ -29,7 +29,7 @@ def greeks_summary(result: Result) -> Summary:
             "of all debt and equity."
         )
     cross = np.nan_to_num(tables["equity_delta"].to_numpy()) * (1 - np.eye(len(firms)))
-    i, j = np.unravel_index(cross.argmax(), cross.shape)
+    i, j = divmod(int(cross.argmax()), len(firms))
     if cross[i, j] > 1e-12:
         delta = estimate(cross[i, j], tables["equity_delta_se"].to_numpy()[i, j])
         findings.append(
@@ -37,20 +37,20 @@ def greeks_summary(result: Result) -> Summary:
             f"assets of {named([firms.index[j]])}: {delta}."
         )
     if firms["equity_volatility"].notna().any():
-        name = firms["equity_volatility"].idxmax()
+        name = str(firms["equity_volatility"].idxmax())
         volatility = amount(firms.loc[name], "equity_volatility")
         findings.append(f"{named([name])} has the most volatile equity: {volatility} a year.")
     times = ("debt_rho", "equity_rho", "debt_theta", "equity_theta")
     views = [
         View("Systemic importance", ranked, ("rank", "systemic_importance", "equity_volatility")),
-        View("Delta and vega to a firm's own assets (--out writes all pairs)", ranked, GREEKS),
+        View("Delta and vega to a firm's own assets", ranked, GREEKS),
         View("Rho and theta", ranked, times),
     ]
     caption = (
         "A unit lost from outside assets is lost again by every firm that holds a claim on it."
     )
     charts = [
-        rows_chart("Systemic importance", "plot_importance", result, rows_for(len(firms)), caption)
+        rows_chart("Systemic importance", "plot_importance", result, min(len(firms), 25), caption)
     ]
     height = min(2 + 0.42 * len(firms), 5.6)
     for greek in GREEKS:
@@ -64,7 +64,7 @@ def greeks_summary(result: Result) -> Summary:
 def calibration_summary(result: Result) -> Summary:
     firms, steps = result.tables["firms"], result.settings["steps"]
     misses = firms[["equity_residual", "equity_volatility_residual"]].abs().max()
-    low, high = firms["volatility"].idxmin(), firms["volatility"].idxmax()
+    low, high = str(firms["volatility"].idxmin()), str(firms["volatility"].idxmax())
     findings = [
         f"The fit of {counted(len(firms), 'firm')} "
         + (f"took {counted(steps, 'step')}. " if steps else "is in closed form. ")

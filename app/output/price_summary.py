@@ -33,9 +33,11 @@ def price_summary(result: Result, *, show_diagnostics: bool = True) -> Summary:
     tables, firms = result.tables, result.tables["firms"]
     findings = [*risk.default_findings(result), *_price_findings(result)]
     findings += risk.loss_findings(result)
+    # Recoveries would need a table of their own, which is too much for many firms.
+    risks = [key for key in _RISKS if key != "recovery" or len(firms) <= 15]
     views = [
         View("Prices today", firms, _PRICES, "default_probability"),
-        View("Default risk (risk-neutral unless stated)", firms, _RISKS, "default_probability"),
+        View("Default risk (risk-neutral unless stated)", firms, risks, "default_probability"),
     ]
     if "classes" in tables:
         columns = ("debt", "spread", "loss_probability", "recovery")
@@ -58,7 +60,8 @@ def _price_findings(result: Result) -> list[str]:
     firms, system = result.tables["firms"], result.tables["system"]
     findings = [
         "Default risk costs outside creditors "
-        f"{amount(system.loc['outside_creditor_loss'], 'value')} today, and outside shareholders' stakes are worth "
+        f"{amount(system.loc['outside_creditor_loss'], 'value')} today, and outside "
+        "shareholders' stakes are worth "
         f"{amount(system.loc['outside_equity'], 'value')}."
     ]
     if "deadweight_loss" in firms:
@@ -66,11 +69,11 @@ def _price_findings(result: Result) -> list[str]:
             f"Default costs destroy an expected {amount(system.loc['deadweight_loss'], 'value')}."
         )
     if (firms["spread"] > 0).any():
-        name = firms["spread"].idxmax()
+        name = str(firms["spread"].idxmax())
         spread = amount(firms.loc[name], "spread", 1e4)
         findings.append(f"The widest credit spread is that of {named([name])}: {spread} bp.")
     if (key := "real_world_default_probability") in firms:
-        name = firms[key].idxmax()
+        name = str(firms[key].idxmax())
         findings.append(
             f"Under the real-world drift, the highest default probability is "
             f"{probability(firms.loc[name], key)} ({named([name])}). No price uses it."

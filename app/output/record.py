@@ -26,6 +26,7 @@ HOMES = {
     "reverse_stress": "crosshold.pricing.reverse",
     "check": "crosshold.output.overview",
     "clearing": "crosshold.output.clearing",
+    "study": "crosshold.studies.whole",
     "lag study": "crosshold.studies.lags",
     "efficiency study": "crosshold.studies.efficiency",
     "method comparison": "crosshold.studies.compare",

@@ -5,14 +5,18 @@ from importlib.resources import files
 from crosshold.models.network import Network
 from crosshold.output.summaries import summary_of
 from crosshold.output.summary import Chart, Summary, chart
-from crosshold.output.tidy import tidy_tables
+from crosshold.output.tidy import OTHER, tidy_tables
 from crosshold.output.views import View, plain
 from crosshold.plots.labels import heading, printable
 from crosshold.pricing.result import Result
 
-MOST_ROWS = 120
+MOST_ROWS, FEW_ROWS = 250, 50
+PAGE_CHARACTERS = 112
 # Of a longer table, the rows that are largest in the first of these columns are shown.
-_RANKS = ("default_probability", "loss_probability", "systemic_importance", "near_boundary")
+_RANKS = (
+    *("default_probability_change", "default_probability", "loss_probability"),
+    *("systemic_importance", "near_boundary", "expected_shortfall", "creditor_loss", "debt"),
+)
 
 
 def report_html(
@@ -29,7 +33,11 @@ def report_html(
     tables = {}
     for name, table in tidy_tables(result).items():
         rank = next((key for key in (name, *_RANKS) if key in table), None)
-        tables[name] = View(heading(name), table, rank=rank).cells(MOST_ROWS)
+        title = heading(name)
+        if name in ("joint", "conditional", "correlation") and OTHER in table.index.names:
+            table = table[table.index.get_level_values(0) != table.index.get_level_values(OTHER)]
+            title += ", for pairs of different firms"
+        tables[name] = View(title, table, rank=rank).cells(MOST_ROWS, FEW_ROWS)
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -39,7 +47,9 @@ def report_html(
         findings=[printable(finding) for finding in summary.findings],
         notes=[printable(note) for note in dict.fromkeys(result.notes)],
         figures=[(chart, image_address(chart)) for chart in charts],
+        views=[view.cells(MOST_ROWS // 4, FEW_ROWS // 2) for view in summary.views],
         tables=tables,
+        room=PAGE_CHARACTERS,
         has_errors=any("±" in cell for t in tables.values() for row in t.rows for cell in row),
         settings={heading(key): plain(value) for key, value in result.settings.items()},
         inputs={printable(name): printable(mark) for name, mark in result.inputs.items()},
@@ -52,7 +62,8 @@ def _network_chart(network: Network, result: Result) -> Chart:
 
     caption = (
         "Arrows point from issuer to holder, as losses travel. Lines are wider for more debt or a "
-        "larger share of equity, and circles are larger for firms that owe more."
+        "larger share of equity, and circles are larger for firms that owe more. Of many holdings, "
+        "each firm's largest are drawn."
     )
     height = 4.2 if network.size <= FEW_FIRMS else 8.0
     return chart("The network", "plot_network", network, caption, height, result=result)

@@ -61,7 +61,7 @@ def default_findings(result: Result) -> list[str]:
     if several < len(counts) and counts["effective_paths"].iloc[several] >= ENOUGH_PATHS:
         findings[0] += f"; for {several:,} or more of the {len(firms):,} it is "
         findings[0] += probability(counts.iloc[several], "at_least")
-    name = firms["default_probability"].idxmax()
+    name = str(firms["default_probability"].idxmax())
     findings[0] += "."
     findings.append(
         f"{named([name])} is the likeliest to default, at "
@@ -122,7 +122,7 @@ def _contagion(result: Result) -> list[str]:
         return []
     if not causes["contagious"].any():
         return ["No simulated default was caused by contagion."]
-    name = causes["contagious"].idxmax()
+    name = str(causes["contagious"].idxmax())
     share = causes["contagious"].sum() / causes["default_probability"].sum()
     return [
         f"Contagion causes about {number(100 * share, 2)}% of expected defaults. It threatens "

@@ -45,8 +45,8 @@ def stress_summary(result: Result) -> Summary:
             "default_probability_change", ascending=False, kind="stable"
         )
         sentence = (
-            f"{named([name])}: expected defaults change by {amount(defaults.loc[name], 'change')} "
-            f"and outside creditors' loss by {amount(losses.loc[name], 'change')}."
+            f"{named([name])}: expected defaults change by {_change(defaults, name)} "
+            f"and outside creditors' loss by {_change(losses, name)}."
         )
         if (
             rows["default_probability_change"].iloc[0]
@@ -149,6 +149,10 @@ def reverse_summary(result: Result) -> Summary:
 
 def _part(table: pd.DataFrame, label: str, level: str = "scenario") -> pd.DataFrame:
     return table[table.index.get_level_values(level) == label].droplevel(level)
+
+
+def _change(totals: pd.DataFrame, scenario: str) -> str:
+    return "+" * int(totals["change"][scenario] > 0) + amount(totals.loc[scenario], "change")
 
 
 def _renamed(table: pd.DataFrame, measure: str) -> pd.DataFrame:

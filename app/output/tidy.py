@@ -10,21 +10,17 @@ import pandas as pd
 
 from crosshold.pricing.result import Result
 
-
-def is_matrix(tables: Mapping[str, pd.DataFrame], name: str) -> bool:
-    """Whether this is a table of firms by firms, or the errors of one."""
-    estimate = name.removesuffix("_se")
-    return estimate in tables and f"{estimate}_se" in tables
+# In a table of pairs, the firm of the matrix's column.
+OTHER = "other"
 
 
 def tidy_tables(result: Result) -> dict[str, pd.DataFrame]:
-    """A matrix and its errors become one table, with a row for each pair of firms."""
-    tables = result.tables
-    return {
-        name: _pairs(name, table, tables[f"{name}_se"]) if is_matrix(tables, name) else table
-        for name, table in tables.items()
-        if not (name.endswith("_se") and is_matrix(tables, name))
-    }
+    """A matrix by firm becomes a table with a row for each pair, and its errors a column."""
+    tables = dict(result.tables)
+    for name, table in result.tables.items():
+        if name in tables and (f"{name}_se" in tables or table.index.equals(table.columns)):
+            tables[name] = _pairs(name, table, tables.pop(f"{name}_se", None))
+    return tables
 
 
 def json_text(result: Result) -> str:
@@ -40,12 +36,11 @@ def json_text(result: Result) -> str:
     return json.dumps(document, allow_nan=False)
 
 
-def _pairs(name: str, values: pd.DataFrame, errors: pd.DataFrame) -> pd.DataFrame:
-    row, column = values.index.name or "name", values.columns.name
-    names = [row, "other" if column in (None, row) else column]
-    index = pd.MultiIndex.from_product([values.index, values.columns], names=names)
-    columns = {name: values.to_numpy().ravel(), f"{name}_se": errors.to_numpy().ravel()}
-    return pd.DataFrame(columns, index=index)
+def _pairs(name: str, values: pd.DataFrame, errors: pd.DataFrame | None) -> pd.DataFrame:
+    rows = values.index.to_frame(index=False).rename(columns={0: "name"})
+    index = pd.MultiIndex.from_frame(rows.merge(pd.DataFrame({OTHER: values.columns}), how="cross"))
+    table = pd.DataFrame({name: values.to_numpy().ravel()}, index=index)
+    return table if errors is None else table.assign(**{f"{name}_se": errors.to_numpy().ravel()})
 
 
 def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:

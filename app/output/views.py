@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from crosshold.output import numerals
+from crosshold.output.layout import Cells
 from crosshold.plots.labels import heading, printable, short_names
 from crosshold.pricing.estimates import ENOUGH_PATHS
 
@@ -19,20 +20,9 @@ _BASIS_POINTS = re.compile(r"(\w+_)?spread(_change)?")
 _SUPPORTED = ("default_probability", "at_least")
 
 
-@dataclass(frozen=True)
-class Cells:
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    labels: int
-    """How many leading columns name the row."""
-    caption: str
-    """Which rows these are, if they are not all."""
-
-
 @dataclass(frozen=True, eq=False)
 class View:
-    """`columns` of `frame`; by default all. If rows must go, the largest by `rank` stay."""
+    """`columns` of `frame`; by default all. If rows must go, the largest in size by `rank` stay."""
 
     title: str
     frame: pd.DataFrame
@@ -49,7 +39,7 @@ class View:
             kept = cut_to or most
             caption = f"The first {kept:,} of {len(frame):,} rows"
             if self.rank is not None:
-                frame = frame.sort_values(self.rank, ascending=False, kind="stable")
+                frame = frame.sort_values(self.rank, ascending=False, kind="stable", key=abs)
                 caption += f", by {heading(self.rank).lower()}"
             frame = frame.head(kept)
         wanted = estimates_of(frame) if self.columns is None else self.columns

@@ -32,13 +32,14 @@ def plot_default_count(result: Result, ax: Axes | None = None) -> Axes:
     # Beyond the last count that was seen there is only one bound, repeated.
     counts = counts.iloc[: np.flatnonzero(counts["at_least"] > 0)[-1] + 2]
     series = {"at least k": Points.of(counts, "at_least")}
-    series["exactly k"] = Points.of(counts, "probability")
+    if len(counts) <= marks.MANY_POINTS:
+        series["exactly k"] = Points.of(counts, "probability")
     ax = axes.prepared(ax)
     if not marks.dots(ax, counts.index.to_numpy(float), series, upright=True, ceiling=1):
         return axes.say(ax, "No count has a probability to show.")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(axis="y", color="#dfe4e9", linewidth=0.7)
-    ax.set_xlabel("Number of defaults, k")
+    ax.set_xlabel("Number of defaults, k" if len(series) > 1 else "At least this many defaults")
     ax.set_ylabel(f"Probability ({axes.measure_of(result)}), log scale")
     return ax
 

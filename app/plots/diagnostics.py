@@ -16,9 +16,9 @@ def plot_solver_iterations(result: Result, ax: Axes | None = None) -> Axes:
     paths = axes.table_of(result, "iterations", "paths", source=_SOURCE)["paths"]
     ax, top = axes.prepared(ax, 3), 2.0 * paths.max()
     ax.bar(paths.index, paths, 0.7, color=axes.BLUE)
-    ax.set(ylim=(0.5, top), yscale="log", xlim=(paths.index.min() - 1, paths.index.max() + 1))
+    ax.set(ylim=(0.5, top), yscale="log", xlim=(paths.index.min() - 0.7, paths.index.max() + 0.7))
     axes.log_ticks(ax.yaxis, 0.5, top)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.grid(axis="y", color="#dfe4e9", linewidth=0.7)
     ax.set(xlabel="Iterations to clear a path", ylabel="Paths drawn, log scale")
     return ax

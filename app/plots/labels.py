@@ -1,6 +1,7 @@
 """Names as harmless text, for figures, pages and terminals."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 
@@ -19,7 +20,11 @@ def printable(text: object) -> str:
 
 def shortened(text: object, most: int) -> str:
     """Cut from the middle, since long names often differ only at their ends."""
-    whole, tail = printable(text), most // 3
+    whole = printable(text)
+    if not whole.isascii():
+        wide = sum(unicodedata.east_asian_width(letter) in "WF" for letter in whole)
+        most = most * len(whole) // (len(whole) + wide)
+    tail = most // 3
     if len(whole) <= most:
         return whole
     return f"{whole[: most - tail - 1].rstrip()}…{whole[-tail:].lstrip()}"

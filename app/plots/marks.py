@@ -17,6 +17,7 @@ from crosshold.pricing.estimates import ENOUGH_PATHS
 
 # A log scale spans at most this many powers of ten; smaller values are bounds at its end.
 MOST_DECADES = 16
+MANY_POINTS = 80
 ANNOTATED_FIRMS = 10
 
 
@@ -53,18 +54,23 @@ def dots(
     if np.isnan(drawn).all():
         return False
     high = 2.0 * np.nanmax(drawn)
-    least = max(np.nanmin(drawn), high * 10.0**-MOST_DECADES)
+    estimates = np.concatenate([points.value for points in series.values()])
+    # A bound far below every estimate is still a bound where the scale ends.
+    least = np.nanmin(drawn) if np.isnan(estimates).all() else np.nanmin(estimates) / 10
+    least = max(least, np.nanmin(drawn), high * 10.0**-MOST_DECADES)
     low = least / max(2.0, (high / least) ** 0.03)
     handles: dict[str, Any] = {}
     shifts = np.linspace(-0.25, 0.25, len(series)) * (len(series) > 1 and not upright)
-    size = 4.5 if len(places) <= 80 else 2.0
+    size = 4.5 if len(places) <= MANY_POINTS else 2.0
     for k, (label, (value, error, bound)) in enumerate(series.items()):
         colour, at = COLOURS[k % len(COLOURS)], places + shifts[k]
         is_tiny = np.fmax(value, bound) < least
         value, bound = np.where(is_tiny, np.nan, value), np.where(is_tiny, least, bound)
         ends = np.clip(value + Z95 * np.outer([-1, 1], error), low, ceiling)
-        (ax.vlines if upright else ax.hlines)(at, *ends, color=colour, linewidth=1)
+        (ax.vlines if upright else ax.hlines)(at, *ends, color=colour, linewidth=1, alpha=0.5)
         style: dict[str, Any] = {"color": colour, "markersize": size, "linestyle": ""}
+        # Upright series share their places, so the first must show from behind the others.
+        style["markersize"] *= 1.5 if upright and k == 0 else 1
         xy, limit = ((at, x) if upright else (x, at) for x in (value, bound))
         (handles[label],) = ax.plot(*xy, marker=MARKERS[k % len(MARKERS)], **style)
         ax.plot(*limit, marker="v" if upright else "<", markerfacecolor="white", **style)
@@ -109,7 +115,7 @@ def bars(
         reach = Z95 * table[f"{key}_se"].to_numpy(float)
         ax.hlines(rows, values - reach, values + reach, color=INK, linewidth=1.2)
     axes.name_rows(ax, table.index, out_of, noun)
-    ax.xaxis.set_major_locator(MaxNLocator(6))
+    ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.plain_ticks(ax.xaxis)
     ax.set_xlabel(label)
     return ax
@@ -138,11 +144,8 @@ def matrix(
     if count <= ANNOTATED_FIRMS:
         for (i, j), value in np.ndenumerate(cells):
             if np.isfinite(value):
-                is_dark = sum(mesh.cmap(scale(value))[:3]) < 1.5
-                words = f"{value:.3g}\n± {reach[i, j] / Z95:.1g}" if reach[i, j] else f"{value:.3g}"
-                words = (
-                    f"< {reach[i, j]:.2g}" if value == 0 == scale.vmin and reach[i, j] else words
-                )
+                is_dark = sum(mesh.cmap(scale(value))[:3]) < 1.7
+                words = _cell(value, reach[i, j] / Z95, is_one_sided=scale.vmin == 0)
                 colour = "white" if is_dark else INK
                 ax.text(j, i, words, ha="center", va="center", size="small", color=colour)
     elif len(rows):
@@ -150,8 +153,15 @@ def matrix(
         axes.legend(ax, {"within two standard errors of 0": mark})
     numbers = [str(k + 1) for k in range(count)]
     names = axes.literal(values.index, axes.LONGEST_LABEL - 4)
-    ax.set_yticks(range(count), [f"{name}  {k}" for name, k in zip(names, numbers, strict=True)])
+    ax.set_yticks(range(count), [f"{name} [{k}]" for name, k in zip(names, numbers, strict=True)])
     ax.set_xticks(range(count), numbers, size="small")
     ax.set_ylim(count - 0.5, -0.5)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
+
+
+def _cell(value: float, error: float, is_one_sided: bool) -> str:
+    """Three digits, with the error unless it is lost in their rounding."""
+    if value == 0 and is_one_sided and error:
+        return f"< {2 * error:.2g}"
+    return f"{value:.3g}" + f"\n± {error:.1g}" * bool(error > 1e-3 * abs(value))

@@ -17,7 +17,7 @@ from crosshold.models.network import Network
 from crosshold.plots import axes
 from crosshold.pricing.result import Result
 
-MOST_LINES = 90
+MOST_LINES = 110
 # Up to here names are written level; beyond, they fan out from the circle.
 FEW_FIRMS = 14
 _DEBT, _EQUITY = axes.BLUE, "#009E73"
@@ -33,7 +33,10 @@ def plot_network(
     """
     if not isinstance(network, Network):
         raise InputError(f"network is a {type(network).__name__}. Give a crosshold.Network.")
-    kept = np.sort(axes.largest(pd.Series(network.total_debt + network.debt_held), most))
+    kept = axes.largest(pd.Series(network.total_debt + network.debt_held), most).to_numpy()
+    # Steps of the golden ratio spread the large firms, and their lines, around the circle.
+    spread = np.argsort(np.arange(len(kept)) * 0.618034 % 1)
+    kept = np.sort(kept) if len(kept) <= FEW_FIRMS else kept[spread]
     names, count = [network.names[i] for i in kept], len(kept)
     angles = np.pi / 2 - 2 * np.pi * (np.arange(count) + 0.5 * (count > FEW_FIRMS)) / count
     places = np.column_stack([np.cos(angles), np.sin(angles)])
@@ -66,22 +69,27 @@ def plot_network(
 def _holdings(ax: Axes, places: Array, held: Any, colour: str, bend: float) -> int:
     """Curves that bend to one side, so that holdings in both directions stay apart."""
     order = np.argsort(-held.data, kind="stable")
-    order = order[(held.data[order] > 0) & (held.row[order] != held.col[order])][:MOST_LINES]
+    order = order[(held.data[order] > 0) & (held.row[order] != held.col[order])]
+    # Each holder's largest holding comes first, so that no firm looks unconnected.
+    standing = pd.Series(order).groupby(held.row[order]).cumcount().to_numpy()
+    order = order[np.argsort(standing, kind="stable")][:MOST_LINES]
     if not order.size:
         return 0
     start, end = places[held.col[order]], places[held.row[order]]
     turn, is_few = np.array([[0, 1], [-1, 0]]), len(places) <= FEW_FIRMS
     control = (start + end) * (0.45 if is_few else 0.25) + bend * (end - start) @ turn
-    weight = held.data[order] / held.data[order[0]]
+    weight = held.data[order] / held.data[order].max()
     codes = [Path.MOVETO, Path.CURVE3, Path.CURVE3]
     curves = [Path(points, codes) for points in np.stack([start, control, end], axis=1)]
     widths, alpha = 0.4 + 2.6 * weight, 0.65 if is_few else 0.4
     lines = PathCollection(curves, facecolors="none", edgecolors=colour, lw=widths, alpha=alpha)
     ax.add_collection(lines, autolim=False)
-    t = 0.72
+    t = 0.72 if is_few else 0.6
     at = (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
     along = (1 - t) * (control - start) + t * (end - control)
-    along *= ((0.028 + 0.025 * weight) / np.linalg.norm(along, axis=1))[:, None]
+    along *= (((0.028 if is_few else 0.016) + 0.025 * weight) / np.linalg.norm(along, axis=1))[
+        :, None
+    ]
     across = 0.6 * along @ turn
     heads = np.stack([at + along, at - along + across, at - along - across], axis=1)
     ax.add_collection(PolyCollection(list(heads), color=colour, lw=0, alpha=0.9), autolim=False)
@@ -91,18 +99,18 @@ def _holdings(ax: Axes, places: Array, held: Any, colour: str, bend: float) -> i
 def _firms(ax: Axes, places: Array, areas: Array, names: list[str], result: Result | None) -> None:
     style: dict[str, Any] = {"s": areas, "edgecolors": axes.INK, "linewidths": 0.6, "zorder": 3}
     firms = pd.DataFrame() if result is None else result.tables.get("firms", pd.DataFrame())
-    chances = np.zeros(len(names))
+    (x, y), chances = places.T, np.zeros(len(names))
     if "default_probability" in firms and firms.index.nlevels == 1:
         if not set(names) <= set(firms.index):
             raise InputError("The result has other firms than the network. Give its own network.")
         chances = firms["default_probability"].loc[names].to_numpy()
     if result is None or not chances.any():
-        ax.scatter(*places.T, color="#dfe4e9", **style)
+        ax.scatter(x, y, color="#dfe4e9", **style)
         return
     high = chances.max()
-    low = min(max(chances.min(), high * 1e-6), high / 10)
+    low = min(max(chances[chances > 0].min(), high * 1e-6), high / 10)
     scale = LogNorm(low, high)
-    dots = ax.scatter(*places.T, c=np.maximum(chances, low), norm=scale, cmap="Oranges", **style)
+    dots = ax.scatter(x, y, c=np.maximum(chances, low), norm=scale, cmap="Oranges", **style)
     label = f"Default probability ({axes.measure_of(result)})"
     bar = ax.figure.colorbar(
         dots,

@@ -1,0 +1,114 @@
+"""Bad input, a full disk and Ctrl-C: one message, and the output as it was."""
+
+import errno
+import os
+from pathlib import Path
+
+import pytest
+
+import crosshold as ch
+
+pytestmark = pytest.mark.usefixtures("without_figures")
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("price nowhere.toml", "no file nowhere.toml"),
+        ("price demo --method pivet", "Did you mean 'pivot'"),
+        ("price demo --sampler halton", "Unknown sampler"),
+        ("price demo --paths 0", "paths"),
+        ("price demo --max-paths 100", "relative_error"),
+        ("price demo --band 2", "band"),
+        ("clear demo --trace", "keeps no trace"),
+        ("risk demo --group nobody", "NAME=FIRM"),
+        ("risk demo --group g=Alder", "Alder"),
+        ("risk demo --group-by regoin", "Did you mean 'region'"),
+        ("risk demo --levels high", "--levels"),
+        ("risk demo --measure real-world", "drift"),
+        ("stress demo", "no scenario"),
+        ("stress demo demo/scenarios.toml --scenario Boom", "Unknown scenario"),
+        ("stress demo demo/scenarios.toml --reverse", "--scenario"),
+        ("stress demo --reverse --instantaneous", "does not apply"),
+        ("stress demo --each-firm-fails --instantaneous --paths 8", "--paths does not apply"),
+        ("stress demo --each-firm-fails --direction property_loss", "--reverse"),
+        ("calibrate demo/system.toml", "equity"),
+    ],
+)
+def test_bad_input_gets_one_message(crosshold, line, cause):
+    status, out, err = crosshold(f"{line} --json --out out")
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+    assert not Path("out").exists()
+
+
+def test_a_misspelt_flag_is_bad_input(crosshold):
+    status, out, err = crosshold("price demo --path 3")
+    assert (status, out) == (2, "")
+    assert "--paths" in err
+
+
+@pytest.mark.parametrize(
+    ("out", "cause"),
+    [
+        ("demo", "is an input of this run"),
+        ("demo/../demo", "is an input of this run"),
+        ("other", "belongs to a system"),
+        ("demo/firms.csv", "is a file"),
+        ("demo/firms.csv/below", "is a file"),
+    ],
+)
+def test_a_bad_folder_is_refused_before_the_run(crosshold, monkeypatch, out, cause):
+    crosshold("example other")
+    before = contents("demo"), contents("other")
+    monkeypatch.setattr("crosshold.pricing.prices.price", lambda *_, **__: pytest.fail("it ran"))
+    status, _, err = crosshold("price demo --out", out)
+    assert status == 2
+    assert cause in err
+    assert (contents("demo"), contents("other")) == before
+
+
+def test_a_method_that_cannot_finish_gets_one_message(crosshold, monkeypatch):
+    def give_up(*_, **__):
+        raise ch.ConvergenceError("It did not settle.")
+
+    monkeypatch.setattr("crosshold.pricing.prices.price", give_up)
+    assert crosshold("price demo") == (1, "", "Error: It did not settle.\n")
+
+
+@pytest.mark.parametrize(
+    ("error", "status"), [(OSError(errno.ENOSPC, "No space left"), 2), (KeyboardInterrupt(), 130)]
+)
+@pytest.mark.parametrize(
+    ("owner", "step", "call"), [(os, "fsync", 3), (Path, "replace", 2), (Path, "replace", 5)]
+)
+def test_an_unfinished_write_leaves_the_earlier_run(
+    crosshold, monkeypatch, error, status, owner, step, call
+):
+    crosshold("stress demo --each-firm-fails --instantaneous --out out")
+    before, original, calls = contents("out"), getattr(owner, step), []
+
+    def failing(*arguments):
+        calls.append(arguments)
+        if len(calls) == call:
+            raise error
+        return original(*arguments)
+
+    monkeypatch.setattr(owner, step, failing)
+    ran = crosshold("check demo --out out")
+    assert (ran.status, ran.out) == (status, "")
+    assert ("No space left" in ran.err) == (status == 2)
+    assert contents("out") == before
+
+
+def test_tables_of_an_earlier_run_go_and_other_files_stay(crosshold):
+    crosshold("stress demo --each-firm-fails --instantaneous --out out")
+    Path("out/mine.csv").write_text("kept")
+    Path("out/rounds.csv").write_text("edited")
+    crosshold("check demo --out out")
+    written = {"firms.csv", "system.csv", "result.json", "report.html"}
+    assert set(contents("out")) == {*written, "mine.csv", "rounds.csv.old"}

@@ -1,0 +1,76 @@
+"""Figures show the numbers of their tables."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+import crosshold as ch
+from crosshold import plots
+from crosshold.plots.labels import short_names
+
+
+def test_probabilities_have_intervals_and_unseen_ones_bounds(result_of):
+    result, ax = result_of("risk"), Figure().add_subplot()
+    assert plots.plot_default_probabilities(result, ax) is ax
+    firms = result.firms.sort_values("default_probability", ascending=False)
+    value, error = firms["default_probability"], firms["default_probability_se"]
+    estimates, bounds = (line.get_xdata() for line in ax.lines[:2])
+    np.testing.assert_array_equal(estimates[0], value.iloc[0])
+    assert value.iloc[2] == 0
+    assert np.isnan(estimates[2])
+    assert bounds[2] == firms["default_probability_upper"].iloc[2]
+    ends = ax.collections[0].get_segments()[0][:, 0]
+    np.testing.assert_allclose(ends, value.iloc[0] + 1.96 * error.iloc[0] * np.array([-1, 1]))
+    assert ax.get_xscale() == "log"
+
+
+def test_the_conditional_matrix_has_the_failed_firm_in_its_rows(result_of):
+    result = result_of("risk")
+    first, second = result.firms["default_probability"].nlargest(2).index
+    cells = plots.plot_conditional_defaults(result).collections[0].get_array()
+    assert cells[0, 1] == result.conditional.loc[first, second] != cells[1, 0]
+
+
+def test_arrows_run_from_issuer_to_holder():
+    ax = plots.plot_network(ch.Network([1, 1], [[0, 0.5], [0, 0]], names=["Holder", "Issuer"]))
+    places = {text.get_text(): text.xy for text in ax.texts}
+    start, _, end = ax.collections[0].get_paths()[0].vertices
+    np.testing.assert_allclose([start, end], [places["Issuer"], places["Holder"]])
+
+
+def test_a_plot_says_when_it_leaves_firms_out(result_of):
+    ax = plots.plot_spreads(result_of("price"), most=2)
+    assert (len(ax.get_yticks()), ax.get_ylabel()) == (2, "2 of 3 firms")
+
+
+def test_a_sweep_is_drawn_over_its_values(result_of):
+    result = result_of("cascade")
+    line = plots.plot_sweep(result).lines[0]
+    losses = result.system["outside_creditor_loss"][["<script>: 0.8", "<script>: 0.9"]]
+    np.testing.assert_array_equal(line.get_xydata(), np.column_stack([[0.8, 0.9], losses]))
+
+
+@pytest.mark.parametrize("name", plots.__all__)
+def test_the_wrong_result_is_bad_input(name):
+    with pytest.raises(ch.InputError, match="Give"):
+        getattr(plots, name)(ch.Result({"firms": pd.DataFrame({"x": [1.0]})}))
+
+
+def test_shortened_names_stay_distinct():
+    names = [f"The Very Long Name of Bank {k} and of All Its Branches" for k in "AB"]
+    short = short_names([*names, names[0]], 20)
+    assert short[0] == short[2] != short[1]
+    assert max(map(len, short)) <= 20
+
+
+def test_plots_need_no_pyplot():
+    code = (
+        "import io, sys, crosshold.plots as plots, crosshold.models.network as n;"
+        "plots.plot_network(n.Network([1, 2])).figure.savefig(io.BytesIO());"
+        "assert 'matplotlib.pyplot' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
