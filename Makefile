@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STAGE ?= build/stage
-KERNELS := $(shell grep -rl --include='*.py' -e '@kernel' -e '@intrinsic' engine pricing)
+KERNELS := $(shell grep -rl --include='*.py' -e '@kernel' -e '@inlined' -e 'import numba' -e 'from numba' engine pricing)
 
-.PHONY: demo test check lint types bench clean
+.PHONY: demo test check lint types lowest bench clean
 
 demo: .venv/.runtime .venv/.kernels
 	rm -rf demo
@@ -25,6 +25,14 @@ types: .venv/.dev
 	cp -pR app $(STAGE)/crosshold && cp -pR models engine pricing $(STAGE)/crosshold
 	cd $(STAGE) && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" -p crosshold
 	cd $(STAGE) && "$(CURDIR)/$(BIN)/lint-imports" --config "$(CURDIR)/pyproject.toml" --no-cache
+
+# A plain install in an environment of its own, with every ">=" of pyproject.toml read as "==".
+lowest:
+	rm -rf build/lowest build/lib && $(PYTHON) -m venv build/lowest
+	grep -o '"[^" ]*>=[0-9.]*"' pyproject.toml | grep -v -e '^">' -e setuptools \
+		| sed -e 's/"//g' -e 's/\[.*\]//' -e 's/>=/==/' > build/lowest/constraints.txt
+	build/lowest/bin/python -m pip install -q -c build/lowest/constraints.txt '.[test]'
+	build/lowest/bin/pytest -q -n 2
 
 bench: .venv/.runtime .venv/.kernels
 	$(BIN)/python benchmarks/run.py $(ONLY)

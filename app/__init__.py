@@ -13,12 +13,14 @@ else:
     # Loaded on first use, so that `crosshold --help` need not wait for numba and pandas.
 
     def __getattr__(name: str) -> Any:
-        if name.startswith("_") and name != "__all__":
+        if name == "plots":
+            return import_module("crosshold.plots")
+        if name == "__all__" or not name.startswith("_"):
+            public = import_module("crosshold._public")
+            globals().update({key: getattr(public, key) for key in ["__all__", *public.__all__]})
+        if name not in globals():
             raise AttributeError(f"module 'crosshold' has no attribute {name!r}")
-        public = import_module("crosshold._public")
-        if name != "__all__" and name not in public.__all__:
-            raise AttributeError(f"module 'crosshold' has no attribute {name!r}")
-        return getattr(public, name)
+        return globals()[name]
 
     def __dir__() -> list[str]:
-        return [*import_module("crosshold._public").__all__, "__version__"]
+        return [*__getattr__("__all__"), "plots", "__version__"]

@@ -7,6 +7,7 @@ from crosshold.engine.paper.points import bounds, pseudo_solution
 from crosshold.files.frames import read_table
 from crosshold.files.observations import Observations, load_observations
 from crosshold.files.saving import save_system
+from crosshold.files.scenarios import load_scenarios
 from crosshold.files.system import System, from_tables, load, load_system
 from crosshold.models.correlation import Factors
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
@@ -22,11 +23,18 @@ from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.models.reconstruction import reconstruct
 from crosshold.models.repair import repair_correlation
+from crosshold.output.record import load_result
+from crosshold.output.saving import save
 from crosshold.pricing.calibration import CalibrationResult, calibrate
+from crosshold.pricing.cascade import CascadeResult, cascade
 from crosshold.pricing.prices import PriceResult, price
 from crosshold.pricing.result import Result
+from crosshold.pricing.reverse import ReverseStressResult, reverse_stress
 from crosshold.pricing.sampler_choice import SAMPLERS
+from crosshold.pricing.scenarios import Scenario, each_firm_fails
 from crosshold.pricing.sensitivities import GreeksResult, greeks
+from crosshold.pricing.shocks import Shock, Sweep
+from crosshold.pricing.stress import StressResult, stress
 from crosshold.pricing.systemic import RiskResult, systemic_risk
 from crosshold.studies.compare import Comparison, compare_methods
 from crosshold.studies.efficiency import EfficiencyStudy, efficiency_study
@@ -37,6 +45,7 @@ __all__ = [
     "SAMPLERS",
     "AccuracyWarning",
     "CalibrationResult",
+    "CascadeResult",
     "Comparison",
     "ConvergenceError",
     "EfficiencyStudy",
@@ -53,17 +62,24 @@ __all__ = [
     "PriceEstimates",
     "PriceResult",
     "Result",
+    "ReverseStressResult",
     "RiskResult",
     "Sandwich",
+    "Scenario",
+    "Shock",
+    "StressResult",
+    "Sweep",
     "System",
     "TrialAndError",
     "bounds",
     "calibrate",
+    "cascade",
     "clear",
     "compare_methods",
     "complete_network",
     "convex_network",
     "core_periphery_network",
+    "each_firm_fails",
     "efficiency_study",
     "estimate_from_prices",
     "from_tables",
@@ -71,6 +87,8 @@ __all__ = [
     "lag_study",
     "load",
     "load_observations",
+    "load_result",
+    "load_scenarios",
     "load_system",
     "price",
     "pseudo_solution",
@@ -78,7 +96,10 @@ __all__ = [
     "read_table",
     "reconstruct",
     "repair_correlation",
+    "reverse_stress",
     "ring_network",
+    "save",
     "save_system",
+    "stress",
     "systemic_risk",
 ]

@@ -14,7 +14,7 @@ from typing import Self
 import numpy as np
 
 from crosshold.engine import lanes
-from crosshold.engine.bounds import NEAR
+from crosshold.engine.bounds import NEAR, TARGET
 from crosshold.engine.reduced_kernels import Tables, solve_block
 from crosshold.engine.solver import Solution
 from crosshold.engine.waterfall import Waterfall
@@ -72,11 +72,12 @@ class ReducedRoute:
             limit[slot, :, :n] = np.where(held[base].any(axis=0), largest, np.inf)
         floors, scale = lanes.zeros(claims, width), lanes.zeros(width)
         floors[:, :n], scale[:n] = np.where(terms.floor > 0, terms.floor, -np.inf), terms.scale
+        can_polish = tolerance > TARGET / 100 and all(size < 100 for _, size in usable.values())
         bases = np.array(list(usable), dtype=np.int64)
         return cls(
             Tables(
                 *(bases, effects, shift, level, offset, low, high, limit, floors, scale),
-                *(terms.debt_held, tolerance, NEAR),
+                *(terms.debt_held, tolerance, NEAR, can_polish),
             )
         )
 

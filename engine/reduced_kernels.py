@@ -49,6 +49,8 @@ class Tables(NamedTuple):
     debt_held: Array
     tolerance: float
     near: float
+    can_polish: bool
+    """Whether an elimination is exact enough to flag a firm that is near a floor."""
 
 
 @kernel_without_allocation
@@ -141,24 +143,30 @@ def _settle(
 ) -> int:
     """Solve one scenario in place, starting from `worth[row]` with no departures."""
     _, claims, n, width = tables.effects.shape
-    at = row * width
+    at, tolerance = row * width, tables.tolerance
     for k in range(0, claims * width, LANES):
         store(departure, k, splat(0.0))
     sweeps, eliminations, is_proven = 0, 0, True
     while True:
-        moved = _sweep(tables, slot, worth, at, departure, step, rows)
+        moved = _sweep(tables, slot, tolerance, worth, at, departure, step, rows)
         if moved < 0:
             return UNSETTLED
         # Without a tolerance, only a regular linear system shows that the solution is unique.
-        if moved == 0 and (is_proven or tables.tolerance > 0):
-            break
+        if moved == 0 and (is_proven or tolerance > 0):
+            if not _is_near_a_floor(tables, slot, worth, at):
+                return SETTLED
+            if not tables.can_polish:
+                return UNSETTLED
+            if tolerance == 0:
+                return SETTLED
+            tolerance = 0.0
         sweeps += 1
         counts[s, ITERATIONS] += 1
         is_proven = False
         if may_switch and sweeps == 2 and 3 * moved > 2 * n:
             return OTHER_BASE
         is_cheap = sweeps == 2 and moved <= FEW_UNKNOWNS
-        is_slow = sweeps > 14 + moved * moved // (3 * n) or (sweeps > 2 and tables.tolerance == 0)
+        is_slow = sweeps > 14 + moved * moved // (3 * n) or (sweeps > 2 and tolerance == 0)
         if is_cheap or is_slow or eliminations > 0 or moved == 0:
             eliminations += 1
             counts[s, LINEAR_SOLVES] += 1
@@ -167,22 +175,34 @@ def _settle(
             )
             if not is_proven:
                 return UNSETTLED
+
+
+@inlined
+def _is_near_a_floor(tables: Tables, slot: int, worth: Array, at: int) -> bool:
+    claims, width = tables.floors.shape
     near = 0
     for claim in range(1, claims):
         for i in range(0, width, LANES):
             value = load(worth, at + i) + load(tables.level, slot * width + i)
             gap = distance(value, load(tables.floors, claim * width + i))
             near |= less_bits(gap, splat(tables.near) * load(tables.scale, i))
-    return UNSETTLED if near else SETTLED
+    return near != 0
 
 
 @inlined
 def _sweep(
-    tables: Tables, slot: int, worth: Array, at: int, departure: Array, step: Array, rows: Indices
+    tables: Tables,
+    slot: int,
+    tolerance: float,
+    worth: Array,
+    at: int,
+    departure: Array,
+    step: Array,
+    rows: Indices,
 ) -> int:
     """Take every step that exceeds the tolerance. Return how many, or -1 beyond the limit."""
     _, claims, n, width = tables.effects.shape
-    tolerance = splat(max(tables.tolerance, ROUNDING))
+    least = splat(max(tolerance, ROUNDING))
     moved, waiting, excess = 0, 0, 0
     for claim in range(claims):
         if claim == tables.bases[slot]:
@@ -193,7 +213,7 @@ def _sweep(
             wanted = maximum(wanted, load(tables.low, table + i))
             wanted = minimum(wanted, load(tables.high, table + i))
             before = load(departure, claim * width + i)
-            allowed = maximum(tolerance * load(tables.scale, i), splat(ROUNDING) * wanted)
+            allowed = maximum(least * load(tables.scale, i), splat(ROUNDING) * wanted)
             due = less_bits(allowed, distance(wanted, before))
             excess |= less_bits(load(tables.limit, table + i), wanted)
             # The unused end of `step` holds this group while its lanes are picked out.

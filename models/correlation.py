@@ -63,6 +63,10 @@ Correlation: TypeAlias = Uniform | Factors | Matrix
 
 def checked(correlation: Numbers, names: Names) -> Correlation:
     """Validate a number, `Factors` or a matrix, and align it with the firms."""
+    if isinstance(correlation, Matrix):
+        if len(correlation.values) == len(names):
+            return correlation
+        correlation = correlation.values
     if isinstance(correlation, Factors):
         return _factors(correlation.loadings, names)
     if arrays.labels_of(correlation) is None and np.isscalar(correlation):

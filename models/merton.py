@@ -9,7 +9,7 @@ import numpy as np
 from crosshold.models import arrays
 from crosshold.models import correlation as correlations
 from crosshold.models.arrays import Array, Immutable, Names, Numbers
-from crosshold.models.correlation import Correlation, Factors
+from crosshold.models.correlation import Correlation, Factors, Matrix
 from crosshold.models.curves import horizon
 from crosshold.models.errors import InputError
 from crosshold.models.limits import MAX_FIRMS, require_at_most
@@ -131,7 +131,10 @@ class Merton(Immutable):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some of the constructor's arguments changed."""
         keys = ("assets", "volatility", "correlation", "rate", "maturity", "drift", "names")
-        return type(self)(**{key: getattr(self, key) for key in keys} | self._labelled | changes)
+        kept = {key: getattr(self, key) for key in keys}
+        if isinstance(self.dependence, Matrix):
+            kept["correlation"] = self.dependence  # spares factorising it again
+        return type(self)(**kept | self._labelled | changes)
 
     def aligned(self, names: Names) -> Self:
         """This model with its firms in the order of `names`."""

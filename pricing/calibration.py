@@ -77,7 +77,7 @@ def calibrate(
     --------
     >>> found = calibrate(Network([80.0]), equity=[25.0], equity_volatility=0.6)
     >>> found.model.assets.round(1).tolist(), found.model.volatility.round(3).tolist()
-    ([104.8], [0.149])
+    ([104.8], [0.147])
     """
     if not isinstance(network, Network):
         raise InputError(f"network is a {type(network).__name__}. Give a crosshold.Network.")

@@ -7,12 +7,14 @@ most likely shocks with h·y = t are t C h, where C is the correlation matrix.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from crosshold.engine.clearing import solve_all
 from crosshold.engine.solver import Solver
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array, Indices
 from crosshold.models.merton import Merton
+from crosshold.pricing import standalone
 from crosshold.pricing.job import Lognormal
 
 # Standard deviations: a probability of 1e-23.
@@ -32,7 +34,19 @@ class DefaultSearch:
     def __init__(self, waterfall: Waterfall, model: Merton, solver: Solver) -> None:
         self._waterfall, self._solver = waterfall, solver
         self._law, self._correlation = Lognormal(model), model.dependence
-        self._debt = waterfall.network.total_debt
+        self._debt, self._forward = waterfall.network.total_debt, model.forward
+
+    def probability_bounds(self) -> Array:
+        """Holdings are never a burden, so a firm fails no more often than it would without them.
+
+        And if it survives when every shock is -k, it fails only if one of the n is lower.
+        """
+        deviation, depths = self._law.deviation, np.arange(16.0)
+        assets = self._law.assets(np.outer(-depths, np.ones(len(deviation))))
+        survives = ~self._waterfall.defaulted(solve_all(self._solver, assets).value)
+        any_lower = np.count_nonzero(deviation) * ndtr(-depths)[:, None]
+        alone = standalone.default_probability(self._forward, deviation, self._debt)
+        return np.asarray(np.minimum(alone, np.where(survives, any_lower, 1).min(axis=0)))
 
     def own_distances(self) -> Array:
         """How far each firm's own shock must fall, with its holdings at their median values."""
@@ -43,9 +57,18 @@ class DefaultSearch:
         return np.where(np.isnan(distances) | (needed <= 0), np.inf, distances)
 
     def design_points(self, firms: Indices) -> DesignPoints:
-        """Hasofer and Lind's iteration on log(value / debt). Firms out of reach are left out."""
-        rows = np.arange(len(firms))
-        shocks = np.zeros((len(firms), len(self._debt)))
+        """Firms out of reach are left out."""
+        directions, distances = self._search(firms, np.zeros(len(self._debt)))
+        # A firm whose risk is all in others' debt feels no pull until those others have failed.
+        if (again := distances >= FARTHEST).any():
+            crash = FARTHEST * self._correlation.times(self.common_direction()[0])
+            directions[again], distances[again] = self._search(firms[again], crash)
+        reached = distances < FARTHEST
+        return DesignPoints(firms[reached], directions[reached], distances[reached])
+
+    def _search(self, firms: Indices, start: Array) -> tuple[Array, Array]:
+        """Hasofer and Lind's iteration on log(value / debt): directions and distances."""
+        rows, shocks = np.arange(len(firms)), np.tile(start, (len(firms), 1))
         directions = np.zeros_like(shocks)
         for step in range(SEARCH_STEPS):
             assets = self._law.assets(shocks)
@@ -60,9 +83,7 @@ class DefaultSearch:
             target = distance[:, None] * self._correlation.times(directions)
             # Later steps are halved, since kinks in the values can make full ones alternate.
             shocks = target if step < 2 else (shocks + target) / 2
-        distances = self._first_default(firms, self._correlation.times(directions))
-        reached = distances < FARTHEST
-        return DesignPoints(firms[reached], directions[reached], distances[reached])
+        return directions, self._first_default(firms, self._correlation.times(directions))
 
     def common_direction(self) -> tuple[Array, float]:
         """All risky assets falling together, and how far until no further firm fails."""

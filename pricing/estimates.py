@@ -25,7 +25,8 @@ def mean(sums: Array, weight: Array) -> Jackknife:
     total, total_weight = sums.sum(axis=0), weight.sum()
     means[0] = total / total_weight
     np.subtract(total, sums, out=means[1:])
-    means[1:] /= total_weight - weight
+    with np.errstate(divide="ignore", invalid="ignore"):  # in a tiny run, one may have all weight
+        means[1:] /= total_weight - weight
     return means
 
 
@@ -49,7 +50,7 @@ def columns(name: str, jackknife: Jackknife, least_error: Array | float = 0.0) -
     return {name: jackknife[0].copy(), f"{name}_se": error}
 
 
-def probability_columns(name: str, jackknife: Jackknife, unseen: float) -> dict[str, Array]:
+def probability_columns(name: str, jackknife: Jackknife, unseen: Array | float) -> dict[str, Array]:
     """With a one-sided 95% upper bound, so that no event is reported as 0 ± 0.
 
     `unseen` is that bound for an event that no path hit. Half of it is given as the standard error

@@ -129,7 +129,7 @@ def _try(
     exposure = model.dependence.times(delta * model.assets * model.volatility)
     risk = delta * exposure / np.maximum(amount_at_risk(delta, model), 1e-300)[:, None]
     jacobian = np.block([[delta - vega * model.volatility, vega], [np.zeros((n, n)), risk]])
-    missed = np.minimum(simulation.unseen, found.valuation.standalone_probability) / 2
+    missed = np.minimum(simulation.unseen, simulation.probability_bounds) / 2
     errors = np.maximum(standard_error(residual), [0 * missed, missed])
     return Trial(model, residual[0], errors, gap, jacobian, found.valuation.reference, missed)
 

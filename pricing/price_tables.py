@@ -25,8 +25,8 @@ def firm_table(valuation: Valuation) -> pd.DataFrame:
     table = {
         "debt": debt.pop("debt"),
         "debt_se": debt.pop("debt_se"),
-        **columns("equity", valuation.equity, least),
-        **probability_columns("default_probability", probability, simulation.unseen),
+        **columns("equity", valuation.equity, valuation.unseen_equity_errors()),
+        **valuation.default_columns(),
         **debt,
         **_recovery_columns(lost, probability),
     }

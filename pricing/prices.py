@@ -13,7 +13,7 @@ from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing import price_tables
 from crosshold.pricing.diagnostics import Diagnostics, diagnostic_tables
-from crosshold.pricing.estimates import ENOUGH_PATHS, probability_columns, ratio, standard_error
+from crosshold.pricing.estimates import ENOUGH_PATHS, ratio, standard_error
 from crosshold.pricing.job import Statistic
 from crosshold.pricing.result import Result, Table
 from crosshold.pricing.simulation import Options, Progress, Simulation
@@ -115,8 +115,7 @@ def price(
         tables["classes"] = price_tables.class_table(valuation)
     if simulation.model.drift is not None:
         real = Valuation.run(simulation.real_world())
-        name, unseen = "real_world_default_probability", real.simulation.unseen
-        extra = probability_columns(name, real.default_probability, unseen)
+        extra = real.default_columns("real_world_default_probability")
         tables["firms"] = tables["firms"].assign(**extra)
         cautions += support_cautions(real, "real-world default probability")
     settings: dict[str, Any] = {} if relative_error is None else {"relative_error": relative_error}
@@ -173,5 +172,5 @@ def _short_of(valuation: Valuation, target: float) -> list[str]:
         short |= counts & ~(ratio(standard_error(estimate), estimate[0]) <= target)
     if simulation.sampler.name != "importance":
         # Plain sampling that saw no default has not shown it to be negligible.
-        short |= (probability[0] == 0) & (valuation.standalone_probability > NEGLIGIBLE)
+        short |= (probability[0] == 0) & (simulation.probability_bounds > NEGLIGIBLE)
     return [simulation.network.names[i] for i in np.flatnonzero(short)]

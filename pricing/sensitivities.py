@@ -178,7 +178,7 @@ def _matrix_tables(found: Sensitivities) -> dict[str, pd.DataFrame]:
     by_firm = pd.Index(network.names, name="name")
     by_class = pd.MultiIndex.from_product([network.names, network.classes], names=["name", "class"])
     # Where no path crossed a firm's boundary, its own Greeks are still not known exactly.
-    missed = np.minimum(simulation.unseen, valuation.standalone_probability) / 2
+    missed = np.minimum(simulation.unseen, simulation.probability_bounds) / 2
     missed *= valuation.unseen_errors() > 0
     tail_move = math.sqrt(model.maturity) * np.sqrt(-2 * np.log(np.maximum(missed, 1e-300)))
     tables = {}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self, TypeAlias
 
 import numpy as np
@@ -10,12 +11,13 @@ from crosshold.engine.blas import single_threaded_blas
 from crosshold.engine.methods import Auto, AutoSolver, resolve
 from crosshold.engine.solver import Method
 from crosshold.engine.waterfall import Waterfall
-from crosshold.models.arrays import whole_number
+from crosshold.models.arrays import Array, whole_number
 from crosshold.models.errors import InputError, unknown
 from crosshold.models.limits import MAX_PATHS
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing import plan
+from crosshold.pricing.design_points import DefaultSearch
 from crosshold.pricing.executors import require_executor, run_tasks
 from crosshold.pricing.job import PEAK, Job, Lognormal, Statistic, Sums
 from crosshold.pricing.result import fingerprints
@@ -86,6 +88,12 @@ class Simulation:
     def unseen(self) -> float:
         """A 95% upper bound on the probability of an event that no path hit."""
         return min(3 * self.sampler.largest_weight / self.paths, 1.0)
+
+    @cached_property
+    def probability_bounds(self) -> Array:
+        """Upper bounds on the firms' default probabilities that need no sampling."""
+        with single_threaded_blas():
+            return DefaultSearch(self.waterfall, self.model, self.fast_solver).probability_bounds()
 
     def real_world(self) -> Self:
         """The same run with assets growing at the model's drift. It is not for prices."""

@@ -10,7 +10,7 @@ from crosshold.engine.solver import Method
 from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
-from crosshold.pricing.estimates import ENOUGH_PATHS, probability_columns
+from crosshold.pricing.estimates import ENOUGH_PATHS
 from crosshold.pricing.prices import warn
 from crosshold.pricing.result import Result, Table
 from crosshold.pricing.samplers import dimensions
@@ -134,9 +134,7 @@ class _Runner:
         run = Run(self._valued(name, simulation))
         if simulation.model.drift is not None:
             real = self._valued(name, simulation.real_world())
-            extra = probability_columns(
-                "real_world_default_probability", real.default_probability, real.simulation.unseen
-            )
+            extra = real.default_columns("real_world_default_probability")
             run.tables["firms"] = run.tables["firms"].assign(**extra)
         return run
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from crosshold.engine.solver import Method
 from crosshold.models import arrays
-from crosshold.models.arrays import Array, Indices, Names
+from crosshold.models.arrays import Indices, Names
 from crosshold.models.errors import InputError, unknown
 from crosshold.models.limits import MAX_MATRIX_FIRMS, require_at_most
 from crosshold.models.merton import Merton
@@ -85,7 +85,7 @@ def systemic_risk(
     >>> network = Network([1, 1], debt_holdings=[[0, 0.3], [0.3, 0]], names=["A", "B"])
     >>> risk = systemic_risk(network, Merton([0.9, 0.9], 0.2, 0.3), groups={"both": ["A", "B"]})
     >>> round(float(risk.groups.loc[("both", 2), "at_least"]), 2)
-    0.03
+    0.04
     """
     options = Options(paths, seed, method, sampler, workers, executor, progress)
     model = aligned_model(network, model)
@@ -144,11 +144,9 @@ def _levels(levels: Sequence[float] | float) -> list[float]:
 
 def _cause_table(valuation: Valuation) -> pd.DataFrame:
     simulation = valuation.simulation
-    table: dict[str, Array] = {}
-    for name in ("default_probability", "fundamental", "contagious"):
-        probability = means(valuation.sums, name.removesuffix("_probability"))
-        table |= probability_columns(name, probability, simulation.unseen)
+    table = valuation.default_columns()
     for cause in ("fundamental", "contagious"):
+        table |= probability_columns(cause, means(valuation.sums, cause), simulation.unseen)
         # A cause is no likelier than the default, which tightens the bound of an unseen one.
         upper = np.minimum(table[f"{cause}_upper"], table["default_probability_upper"])
         table[f"{cause}_se"] = np.where(table[cause] == 0, upper / 2, table[f"{cause}_se"])

@@ -92,7 +92,7 @@ class TailLosses:
         totals, parts = [], {}
         for k, level in enumerate(levels):
             at_risk, shortfall, support = self._contributions(sums, k)
-            # Sobol replicates can agree exactly; their counts still round off, each by up to a path.
+            # Even Sobol replicates that agree exactly are each off by up to a path.
             one_path = self._quantiles[k].slope * (1 - level) / max(support, 1)
             rounding = one_path * np.sqrt(min(len(sums["weight"]), 32) / 6)
             row = columns("value_at_risk", at_risk.sum(axis=1), rounding)

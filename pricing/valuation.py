@@ -6,13 +6,25 @@ from typing import Self
 import numpy as np
 
 from crosshold.engine.blas import single_threaded_blas
+from crosshold.engine.linear import propagate
 from crosshold.models.arrays import Array, Indices
 from crosshold.pricing import standalone
 from crosshold.pricing.balance import Expected, expected_payoffs
-from crosshold.pricing.estimates import ENOUGH_PATHS, Jackknife, effective_paths, means, ratio
+from crosshold.pricing.estimates import (
+    ENOUGH_PATHS,
+    Jackknife,
+    effective_paths,
+    means,
+    probability_columns,
+    ratio,
+)
 from crosshold.pricing.job import Sums
 from crosshold.pricing.payoffs import Payoffs, with_class_sums
 from crosshold.pricing.simulation import Simulation
+
+# A default that is provably rarer than this needs no paths.
+REMOTE = 1e-12
+SMALLEST_BOUND = 1e-18
 
 
 def payoffs_of(simulation: Simulation) -> Payoffs:
@@ -92,18 +104,21 @@ class Valuation:
         }
 
     @property
-    def standalone_probability(self) -> Array:
-        """An upper bound on each default probability, since holdings are never a burden."""
-        model, debt = self.simulation.model, self.simulation.network.total_debt
-        return standalone.default_probability(model.forward, model.deviation, debt)
-
-    @property
     def poorly_supported(self) -> list[str]:
-        """Firms that can default, but did so on too few effective paths."""
-        simulation = self.simulation
-        is_random = simulation.model.deviation.any()
-        few = (self.effective_paths < ENOUGH_PATHS) & (self.standalone_probability > 1e-20)
-        return [simulation.network.names[i] for i in np.flatnonzero(few & is_random)]
+        """Firms that may well default, but did so on too few effective paths."""
+        simulation, few = self.simulation, self.effective_paths < ENOUGH_PATHS
+        if not (few.any() and simulation.model.deviation.any()):
+            return []
+        few &= simulation.probability_bounds > REMOTE
+        return [simulation.network.names[i] for i in np.flatnonzero(few)]
+
+    def default_columns(self, name: str = "default_probability") -> dict[str, Array]:
+        """An unseen default gets the lower of the sampling bound and one that needs no paths."""
+        unseen = np.full(self.simulation.network.size, self.simulation.unseen)
+        if (missed := self.default_probability[0] == 0).any():
+            proven = np.maximum(self.simulation.probability_bounds, SMALLEST_BOUND)
+            unseen[missed] = np.minimum(unseen, proven)[missed]
+        return probability_columns(name, self.default_probability, unseen)
 
     def spread_of(self, loss: Array, riskless: Array) -> Array:
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -112,12 +127,14 @@ class Valuation:
     def unseen_class_errors(self) -> Array:
         """Shape (classes, n): half a bound on the loss, for classes that no path impaired."""
         network, model = self.simulation.network, self.simulation.model
+        is_unseen = (self.sums["impaired"].sum(axis=0) == 0) & model.deviation.any()
+        if not is_unseen.any():
+            return np.zeros(is_unseen.shape)
         kept = model.forward * network.outside_recovery
         top = self.simulation.waterfall.terms.floor[1:]
         alone = standalone.shortfall(kept, model.deviation, top)
-        chance = np.minimum(self.simulation.unseen, self.standalone_probability)
+        chance = np.minimum(self.simulation.unseen, self.simulation.probability_bounds)
         bound = np.minimum(chance * self.riskless_debt, model.discount * alone)
-        is_unseen = (self.sums["impaired"].sum(axis=0) == 0) & model.deviation.any()
         return np.asarray(bound * is_unseen / 2)
 
     def unseen_errors(self) -> Array:
@@ -126,3 +143,13 @@ class Valuation:
         upside = self.riskless_debt.sum(axis=0) * model.deviation.max() * self.simulation.unseen / 2
         downside = self.unseen_class_errors().sum(axis=0)
         return np.asarray(np.where(probability == 0, downside, upside * (probability > 1 - 1e-13)))
+
+    def unseen_equity_errors(self) -> Array:
+        """`unseen_errors`, plus what a firm's holdings would lose in unseen defaults."""
+        waterfall, own = self.simulation.waterfall, self.unseen_errors()
+        is_unseen = self.default_probability[0] == 0
+        if not is_unseen.any():
+            return own
+        lost = np.vstack([self.unseen_class_errors() * is_unseen, np.zeros(len(own))])
+        direct = own + waterfall.income(lost[None])[0]
+        return propagate(waterfall.network.claims[-1], direct[:, None])[:, 0]

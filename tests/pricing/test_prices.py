@@ -168,6 +168,22 @@ def test_importance_sampling_resolves_rare_events_against_closed_forms():
     assert (result.firms.eval("default_probability_se / default_probability") < 0.03).all()
 
 
+def test_a_bond_fund_without_risk_of_its_own_is_found_through_its_debtor():
+    network, model = ch.Network([0.7, 1], [[0, 1], [0, 0]]), ch.Merton([0, 1.4], [0, 0.1])
+    firms = ch.price(network, model).firms
+    chances = [black(model, 1, strike, "digital put").value() for strike in (0.7, 1)]
+    assert chances[0] < 1e-11
+    assert_within_errors(firms, "default_probability", chances)
+    assert (firms.eval("default_probability_se / default_probability") < 0.03).all()
+
+
+def test_an_unseen_default_widens_the_error_of_its_creditors_equity():
+    network, model = ch.Network([0, 1], [[0, 0.5], [0, 0]]), ch.Merton([1, 1.5], [0, 0.1])
+    firms = ch.price(network, model, 500, sampler="random").firms
+    assert firms["default_probability"].iloc[1] == 0
+    assert_within_errors(firms.iloc[0], "equity", 1.5 - black(model, 1, 1, "put").value() / 2)
+
+
 def test_many_defaults_at_once_match_the_one_factor_integral():
     n, rho, factor = 30, 0.4, np.linspace(-12, 12, 4001)
     result = ch.price(ch.Network(np.ones(n)), ch.Merton(np.full(n, np.exp(0.305)), 0.1, rho), 2**17)
@@ -201,7 +217,11 @@ def test_an_unseen_default_has_a_bound_and_a_warning():
     with pytest.warns(ch.AccuracyWarning, match="Too few effective paths.*'0'"):
         result = ch.price(ch.Network([1]), model, 1000, sampler="random")
     firm = result.firms.iloc[0]
-    assert (firm["default_probability"], firm["default_probability_upper"]) == (0, 0.003)
+    assert firm["default_probability"] == 0
+    assert firm["default_probability_upper"] == pytest.approx(
+        black(model, 0, 1, "digital put").value()
+    )
+    assert result.default_count.loc[1, "at_least_upper"] == 0.003
     assert firm["default_probability_se"] > 0
     assert result.default_count.loc[1, "at_least_se"] > 0
     assert_within_errors(result.firms, "debt", [1 - black(model, 0, 1, "put").value()], errors=2.01)
