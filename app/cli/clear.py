@@ -28,7 +28,7 @@ def clear(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Find who pays what for given outside assets, without simulation."""
+    """Find who pays what for one set of outside assets."""
     from crosshold.cli.assets import read_assets
     from crosshold.cli.delivery import Delivery, input_files
     from crosshold.engine import clearing

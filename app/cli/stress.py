@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from crosshold.pricing.result import Result
     from crosshold.pricing.scenarios import Scenario
 
-ScenarioFile = Annotated[Path | None, Argument(metavar="[SCENARIOS]", help="A scenario file.")]
+ScenarioFile = Annotated[Path | None, Argument(metavar="SCENARIOS", help="A scenario file.")]
 Chosen = Annotated[
     list[str] | None,
     Option(
@@ -60,7 +60,7 @@ def stress(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Compare scenarios with the base case, or find the shock that causes defaults."""
+    """Run stress scenarios, or a reverse stress test."""
     from crosshold.cli.delivery import Delivery, input_files
     from crosshold.files.system import load_system
     from crosshold.pricing.cascade import cascade

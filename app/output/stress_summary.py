@@ -137,7 +137,8 @@ def reverse_summary(result: Result) -> Summary:
     for k in sorted({(len(firms) + 1) // 2, len(firms)} - {1}):
         if counts["status"].iloc[k - 1] == "reached":
             size = number(counts["threshold"].iloc[k - 1], 4)
-            findings.append(f"At a size of {size}, at least {k:,} of {len(firms):,} firms default.")
+            share = "all" if k == len(firms) else f"at least {k:,} of"
+            findings.append(f"At a size of {size}, {share} {len(firms):,} firms default.")
     if len(never):
         findings.append(f"No shock in this direction brings down {named(never.index)}.")
     title = f"Thresholds in the direction: {result.settings['direction']}"
@@ -173,5 +174,7 @@ def _loss_charts(result: Result) -> list[Chart]:
     rows = min(len(listing), 30)
     charts = [rows_chart("Scenarios against the base case", "plot_scenario_losses", result, rows)]
     for name in listing.dropna(subset="sweep_value")["group"].unique()[:DETAILED]:
-        charts.append(chart(f"Sweep: {named([name])}", "plot_sweep", result, scenario=name))
+        charts.append(
+            chart(f"Sweep: {named([name])}", "plot_sweep", result, height=4.2, scenario=name)
+        )
     return charts
