@@ -13,6 +13,7 @@ from crosshold.cli.terminal import print_table
 from crosshold.cli.waiting import COMPILING, compile_notice, progress_bar
 from crosshold.files.saving import save_system
 from crosshold.output.layout import Cells
+from crosshold.output.numerals import bound
 
 
 def test_names_are_not_markup_or_escape_codes(crosshold):
@@ -40,7 +41,9 @@ def test_many_firms_show_the_riskiest_and_where_the_rest_is(crosshold):
 def test_unseen_defaults_are_bounds_and_warned_of_once(crosshold, recwarn):
     save_system("safe", ch.Network([1.0], names=["Safe"]), ch.Merton([2.0], 0.1))
     ran = crosshold("price safe --paths 1000 --sampler random")
-    assert "Safe < 0.003" in ran.words
+    firms = crosshold("price safe --paths 1000 --sampler random --json").json["tables"]["firms"]
+    assert f"Safe {bound(firms[0]['default_probability_upper'])} " in ran.words
+    assert "Safe < " in ran.words
     assert " 0 ± 0 " not in ran.words
     assert (ran.words + ran.err).count("Too few effective paths") == 1
     assert not recwarn

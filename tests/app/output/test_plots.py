@@ -13,18 +13,18 @@ from crosshold import plots
 from crosshold.plots.labels import short_names
 
 
-def test_probabilities_have_intervals_and_unseen_ones_bounds(result_of):
-    result, ax = result_of("risk"), Figure().add_subplot()
+def test_probabilities_have_intervals_and_unseen_ones_bounds():
+    columns = [f"default_probability{suffix}" for suffix in ("", "_se", "_upper")]
+    rows = {"unseen": [0, 0.002, 0.004], "safe": [0, 1e-30, 2e-30], "seen": [0.01, 0.001, 0.012]}
+    result = ch.Result({"firms": pd.DataFrame.from_dict(rows, "index", columns=columns)})
+    ax = Figure().add_subplot()
     assert plots.plot_default_probabilities(result, ax) is ax
-    firms = result.firms.sort_values("default_probability", ascending=False)
-    value, error = firms["default_probability"], firms["default_probability_se"]
-    estimates, bounds = (line.get_xdata() for line in ax.lines[:2])
-    np.testing.assert_array_equal(estimates[0], value.iloc[0])
-    assert value.iloc[2] == 0
-    assert np.isnan(estimates[2])
-    assert bounds[2] == firms["default_probability_upper"].iloc[2]
-    ends = ax.collections[0].get_segments()[0][:, 0]
-    np.testing.assert_allclose(ends, value.iloc[0] + 1.96 * error.iloc[0] * np.array([-1, 1]))
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["seen", "unseen", "safe"]
+    estimates, bounds = (line.get_xdata() for line in ax.lines)
+    np.testing.assert_array_equal(estimates, [0.01, np.nan, np.nan])
+    # A tiny bound is drawn where the scale ends, and does not stretch it.
+    np.testing.assert_array_equal(bounds, [np.nan, 0.004, 0.001])
+    np.testing.assert_allclose(ax.collections[0].get_segments()[0][:, 0], [0.00804, 0.01196])
     assert ax.get_xscale() == "log"
 
 
