@@ -24,7 +24,6 @@ from crosshold.models.network import Network
 from crosshold.models.reconstruction import reconstruct
 from crosshold.models.repair import repair_correlation
 from crosshold.output.record import load_result
-from crosshold.output.saving import save
 from crosshold.pricing.calibration import CalibrationResult, calibrate
 from crosshold.pricing.cascade import CascadeResult, cascade
 from crosshold.pricing.prices import PriceResult, price
@@ -36,6 +35,7 @@ from crosshold.pricing.sensitivities import GreeksResult, greeks
 from crosshold.pricing.shocks import Shock, Sweep
 from crosshold.pricing.stress import StressResult, stress
 from crosshold.pricing.systemic import RiskResult, systemic_risk
+from crosshold.saving import save
 from crosshold.studies.compare import Comparison, compare_methods
 from crosshold.studies.efficiency import EfficiencyStudy, efficiency_study
 from crosshold.studies.lags import LagStudy, lag_study

@@ -80,6 +80,20 @@ def store(typing: Any, array: Any, start: Any, values: Any) -> Any:
 
 
 @_intrinsic
+def prefetch(typing: Any, array: Any, start: Any) -> Any:
+    """Start bringing a vector into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, keep, data = (cgutils.int32_t(flag) for flag in (0, 3, 1))
+        builder.call(hint, [address, read, keep, data])
+
+    return types.none(array, types.intp), emit
+
+
+@_intrinsic
 def splat(typing: Any, value: Any) -> Any:
     """The same number in every lane."""
 
@@ -145,3 +159,4 @@ distance = _pairwise(
 _define(operator.add, lambda builder, a, b: builder.fadd(a, b))
 _define(operator.sub, lambda builder, a, b: builder.fsub(a, b))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b))
+_define(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))

@@ -21,6 +21,8 @@ from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array
 
 MAX_TABLE_BYTES = 2**29
+# Smaller blocks suit the cache better, but make threads queue for the interpreter between kernels.
+BLOCK_VALUES = 2**17
 # Terms up to this many times a firm's size may cancel in its value, and still leave 1e-12.
 MAX_CANCELLATION = 5e3
 
@@ -29,7 +31,7 @@ class ReducedRoute:
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
         n = len(tables.debt_held)
-        self.block = max(16384 // n, min(128, 2**26 // n**2))
+        self.block = max(BLOCK_VALUES // lanes.padded(n), min(128, 2**26 // n**2))
 
     @classmethod
     def build(cls, waterfall: Waterfall, tolerance: float) -> Self | None:

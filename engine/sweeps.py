@@ -1,11 +1,19 @@
 """Gauss-Seidel iteration from above, on eight scenarios at once.
 
-The work is proportional to the number of holdings, which suits sparse and very small networks.
-Iterates only fall, so they reach the greatest equilibrium even where default costs make
-payments jump. Scenarios that converge too slowly are marked for the fallback.
+The work is proportional to the number of holdings, which suits sparse networks. Iterates only
+fall, so they reach the greatest equilibrium even where default costs make payments jump. Scenarios
+that converge too slowly are marked for the fallback.
+
+In a large network the time goes into fetching payments, so they are kept compact. Each class has
+one *cover*: what reaches it, over its face value. It pays `min(cover, 1)` of that face value, and
+whatever the last class has beyond 1 is the equity.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
 
 from crosshold.engine import lanes
 from crosshold.engine.bounds import NEAR, equity_ceiling
@@ -13,43 +21,65 @@ from crosshold.engine.compiled import inlined, kernel_without_allocation
 from crosshold.engine.lanes import (
     LANES,
     distance,
+    item,
     less_bits,
     load,
     maximum,
     minimum,
     multiply_add,
+    prefetch,
     splat,
     store,
     where_less,
 )
 from crosshold.engine.solver import BORDERLINE, FALLBACK, ITERATIONS, Solution
-from crosshold.engine.waterfall import Compressed, Terms, Waterfall, compressed
+from crosshold.engine.waterfall import Terms, Waterfall
 from crosshold.models.arrays import Array, Indices
+
+# Covers are fetched this many holdings before they are needed.
+AHEAD = 48
+# Values are not stored while steps are this many times the tolerance.
+FAR = 30.0
+
+
+class Ledger(NamedTuple):
+    starts: NDArray[np.uint32]
+    """Firm i's debt holdings start at `starts[2 i]`, and its equity holdings at the next."""
+    places: NDArray[np.uint32]
+    """Where each holding finds its cover."""
+    amounts: Array
+    """What each holding pays for a unit of cover."""
+    unit: Array
+    """Shape (n, classes): the face value, or the firm's scale for a class that is empty."""
+    ceiling: Array
+    has_costs: bool
 
 
 class SweepRoute:
     def __init__(self, waterfall: Waterfall, tolerance: float) -> None:
-        n = waterfall.network.size
-        self._terms = waterfall.terms
-        self._tolerance = tolerance
-        self._ceiling = equity_ceiling(waterfall)
-        self._has_costs = waterfall.network.has_costs
-        self._rows = compressed(waterfall.holdings)
-        # A firm's claims lie side by side, since they are written together.
-        claim, firm = np.divmod(self._rows.places, n)
-        self._rows.places[:] = (firm * len(self._terms.floor) + claim) * LANES
+        network, terms = waterfall.network, waterfall.terms
+        classes, n = network.class_debt.shape
+        unit = np.ascontiguousarray(np.where(terms.face[:-1] > 0, terms.face[:-1], terms.scale).T)
+        held = waterfall.holdings.tocoo()
+        claim, issuer = np.divmod(held.col, n)
+        place = issuer * classes + np.minimum(claim, classes - 1)
+        entries = held.data * unit.flat[place], (2 * held.row + (claim == classes), place)
+        rows = sparse.csr_array(entries, shape=(2 * n, unit.size))
+        places = np.append(rows.indices * LANES, np.zeros(AHEAD + 1)).astype(np.uint32)
+        starts, ceiling = rows.indptr.astype(np.uint32), equity_ceiling(waterfall)
+        self._ledger = Ledger(starts, places, rows.data, unit, ceiling, network.has_costs)
+        self._terms, self._tolerance = terms, tolerance
         self._patience = min(100 + 20 * n, 3000)
-        self.block = lanes.padded(max(1, min(16384 // n, 2**23 // (waterfall.holdings.nnz + 1))))
+        self.block = lanes.padded(max(1, min(2**16 // n, 2**23 // (held.nnz + 1))))
 
     def solve(self, assets: Array, out: Solution) -> None:
-        if "paid" not in out.scratch:
-            claims, n = self._terms.floor.shape
-            out.scratch["paid"] = lanes.zeros(n, claims, LANES)
-            out.scratch["outside"], out.scratch["inside"] = lanes.zeros(2, n, LANES)
+        scratch, (n, classes) = out.scratch, self._ledger.unit.shape
+        if "cover" not in scratch:
+            scratch["cover"] = lanes.zeros(n, classes, LANES)
+            scratch["outside"], scratch["value"] = lanes.zeros(2, n, LANES)
         _solve(
-            *(assets, self._terms, self._rows, self._ceiling, self._tolerance, self._has_costs),
-            *(self._patience, out.scratch["outside"], out.scratch["inside"], out.scratch["paid"]),
-            *(out.value, out.counts),
+            *(assets, self._terms, self._ledger, self._tolerance, self._patience),
+            *(scratch["outside"], scratch["value"], scratch["cover"], out.value, out.counts),
         )
 
 
@@ -57,14 +87,12 @@ class SweepRoute:
 def _solve(
     assets: Array,
     terms: Terms,
-    rows: Compressed,
-    ceiling: Array,
+    ledger: Ledger,
     tolerance: float,
-    has_costs: bool,
     patience: int,
     outside: Array,
     worth: Array,
-    paid: Array,
+    cover: Array,
     value: Array,
     counts: Indices,
 ) -> None:
@@ -74,16 +102,19 @@ def _solve(
         for i in range(n):
             for lane in range(LANES):
                 outside[i, lane] = assets[first + min(lane, used - 1), i]
-        _start(terms, ceiling, outside, paid)
-        step, sweeps, moving = tolerance, 0, 1
+        _start(terms, ledger, outside, cover)
+        step, sweeps, moving = FAR * tolerance, 0, 1
         while moving and sweeps < patience:
-            moving = _sweep(terms, rows, step, has_costs, outside, worth, paid)
+            moving = _sweep(terms, ledger, step, step <= tolerance, outside, worth, cover)
             sweeps += 1
-            if not moving and step > 0:
+            if not moving and step > tolerance:
+                step, moving = tolerance, 1
+            elif not moving and step > 0:
                 step, moving = 0.0, _near_a_floor(terms, worth)
-        for lane in range(used):
-            for i in range(n):
+        for i in range(n):
+            for lane in range(used):
                 value[first + lane, i] = worth[i, lane]
+        for lane in range(used):
             for column in range(counts.shape[1]):
                 counts[first + lane, column] = 0
             counts[first + lane, ITERATIONS] = sweeps
@@ -91,57 +122,60 @@ def _solve(
 
 
 @inlined
-def _start(terms: Terms, ceiling: Array, outside: Array, paid: Array) -> None:
+def _start(terms: Terms, ledger: Ledger, outside: Array, cover: Array) -> None:
     """All debt paid, and more equity than any equilibrium has."""
-    n, claims, _ = paid.shape
-    surplus = splat(0.0)
+    n, classes, _ = cover.shape
+    surplus, one = splat(0.0), splat(1.0)
     for i in range(n):
-        own = load(outside, i * LANES) + splat(terms.debt_held[i] - terms.floor[claims - 1, i])
+        own = load(outside, i * LANES) + splat(terms.debt_held[i] - terms.floor[classes, i])
         surplus = maximum(surplus, own * splat(1 / terms.scale[i]))
     for i in range(n):
-        for c in range(claims - 1):
-            store(paid, (i * claims + c) * LANES, splat(terms.face[c, i]))
-        store(paid, (i * claims + claims - 1) * LANES, surplus * splat(1.001 * ceiling[i]))
+        for c in range(classes - 1):
+            store(cover, (i * classes + c) * LANES, one)
+        most = surplus * splat(1.001 * ledger.ceiling[i] / ledger.unit[i, classes - 1])
+        store(cover, ((i + 1) * classes - 1) * LANES, one + most)
 
 
 @inlined
 def _sweep(
     terms: Terms,
-    rows: Compressed,
+    ledger: Ledger,
     step: float,
-    has_costs: bool,
+    keep_worth: bool,
     outside: Array,
     worth: Array,
-    paid: Array,
+    cover: Array,
 ) -> int:
     """Update every firm once. Return the lanes in which a payment fell by more than `step`."""
-    n, claims, _ = paid.shape
-    starts, places, shares = rows
-    zero, moving = splat(0.0), 0
+    n, classes, _ = cover.shape
+    starts, places, amounts = ledger.starts, ledger.places, ledger.amounts
+    zero, one, moving = splat(0.0), splat(1.0), 0
     for i in range(n):
-        # Two sums, so that each addition need not wait for the one before.
-        even, odd = zero, zero
-        k, end = np.uint64(starts[i]), np.uint64(starts[i + 1])
-        one = np.uint64(1)
-        while k + one < end:
-            even = multiply_add(splat(shares[k]), load(paid, places[k]), even)
-            odd = multiply_add(splat(shares[k + one]), load(paid, places[k + one]), odd)
-            k += one + one
-        if k < end:
-            even = multiply_add(splat(shares[k]), load(paid, places[k]), even)
-        own, income = load(outside, i * LANES), even + odd
-        payout = own + income
-        store(worth, i * LANES, payout)
-        if has_costs:
+        debt, equity = zero, zero
+        for k in range(item(starts, 2 * i), item(starts, 2 * i + 1)):
+            prefetch(cover, item(places, k + AHEAD))
+            paid = minimum(load(cover, item(places, k)), one)
+            debt = multiply_add(splat(item(amounts, k)), paid, debt)
+        for k in range(item(starts, 2 * i + 1), item(starts, 2 * i + 2)):
+            prefetch(cover, item(places, k + AHEAD))
+            paid = maximum(load(cover, item(places, k)) - one, zero)
+            equity = multiply_add(splat(item(amounts, k)), paid, equity)
+        own, income = load(outside, i * LANES), debt + equity
+        payout, total = own + income, terms.floor[classes, i]
+        if keep_worth:
+            store(worth, i * LANES, payout)
+        if ledger.has_costs:
             left = splat(terms.outside_recovery[i]) * own + splat(terms.inside_recovery[i]) * income
-            solvent_from = splat(terms.floor[claims - 1, i] * (1 - BORDERLINE))
-            payout = where_less(payout, solvent_from, left, payout)
+            payout = where_less(payout, splat(total * (1 - BORDERLINE)), left, payout)
         fall = zero
-        for c in range(claims):
-            before = load(paid, (i * claims + c) * LANES)
-            after = minimum(maximum(payout - splat(terms.floor[c, i]), zero), before)
-            store(paid, (i * claims + c) * LANES, after)
-            fall = fall + (before - after)
+        for c in range(classes):
+            unit, floor = ledger.unit[i, c], terms.floor[c, i]
+            before = load(cover, (i * classes + c) * LANES)
+            # An empty class is always covered in full.
+            base = splat(1.0 if terms.face[c, i] == 0 else 0.0)
+            after = minimum(maximum(payout - splat(floor), zero) / splat(unit) + base, before)
+            store(cover, (i * classes + c) * LANES, after)
+            fall = multiply_add(before - after, splat(unit), fall)
         moving |= less_bits(splat(step * terms.scale[i]), fall)
     return moving
 

@@ -31,7 +31,7 @@ def square_matrix(values: Numbers, names: Names, what: str) -> Sparse:
                 "Give one row and one column for each firm."
             )
         require_at_most(values.nnz, MAX_HOLDINGS, "holdings", "Merge or drop the smallest.")
-        matrix = sparse.csr_array(values, dtype=np.float64, copy=True)
+        matrix = sparse.csr_array(values, shape=(n, n), dtype=np.float64, copy=True)
     else:
         require_at_most(
             n, MAX_DENSE_FIRMS, "firms in a dense matrix", f"Give {what} as a scipy.sparse matrix."

@@ -76,7 +76,7 @@ class Job:
     seed: int
     fold: int
     """Replicates that share a slot."""
-    _idle: list[tuple[Array, Solution]] = field(default_factory=list)
+    _idle: list[tuple[Block, Solution]] = field(default_factory=list)
     """Buffers that finished tasks left for later ones."""
 
     def empty_sums(self, slots: int) -> Sums:
@@ -89,39 +89,49 @@ class Job:
         return task.stream[1] // self.fold
 
     def run(self, task: Task, stop: Event | None = None) -> Sums:
-        replicates = task.stream[1] + np.arange(len(task.sizes))
-        slots = np.repeat(replicates // self.fold - self.first_slot(task), task.sizes)
-        weights = np.ones(len(slots))
-        sums = self.empty_sums(int(slots[-1]) + 1)
-        draws, buffers = self._buffers(stop)
-        shocks, assets, rows = draws[0], draws[1], self.solver.block
+        slots = (task.stream[1] + np.arange(len(task.sizes))) // self.fold - self.first_slot(task)
+        ends, sums = np.cumsum(task.sizes), self.empty_sums(int(slots[-1]) + 1)
+        whole, buffers = self._buffers(stop)
         seed = np.random.SeedSequence(self.seed, spawn_key=task.stream)
         fill = self.sampler.stream(seed, task.sizes)
         with single_threaded_blas():
-            for start in range(0, len(slots), rows):
+            for start in range(0, ends[-1], len(whole.slots)):
                 buffers.check_interrupt()
-                part, size = slice(start, start + rows), min(rows, len(slots) - start)
-                out = buffers.rows(0, size)
-                block = Block(
-                    shocks[:size], assets[:size], out.value, out.counts, weights[part], slots[part]
-                )
+                block, out, left = whole, buffers, ends[-1] - start
+                if left < len(whole.slots):
+                    block, out = Block._make(part[:left] for part in whole), buffers.rows(0, left)
                 fill(block.shocks, block.weights)
+                _assign_slots(start, ends, slots, block.weights, block.slots, sums["weight"])
                 self.solver.solve(self.law.assets(block.shocks, block.assets), out)
                 for statistic in self.statistics:
                     statistic.add(block, sums)
-        sums["weight"] = np.add.reduceat(weights, np.searchsorted(slots, np.arange(slots[-1] + 1)))
-        self._idle.append((draws, buffers))
+        self._idle.append((whole, buffers))
         return sums
 
-    def _buffers(self, stop: Event | None) -> tuple[Array, Solution]:
+    def _buffers(self, stop: Event | None) -> tuple[Block, Solution]:
         try:
             return self._idle.pop()
         except IndexError:
-            shape = self.solver.block, len(self.law.deviation)
-            return np.empty((2, *shape)), replace(Solution.empty(*shape), stop=stop)
+            rows, n = self.solver.block, len(self.law.deviation)
+            out, slots = replace(Solution.empty(rows, n), stop=stop), np.empty(rows, dtype=np.int64)
+            shocks, assets = np.empty((2, rows, n))
+            return Block(shocks, assets, out.value, out.counts, np.ones(rows), slots), out
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_idle": []}
+
+
+@kernel
+def _assign_slots(
+    start: int, ends: Indices, slot_of: Indices, weights: Array, slots: Indices, total: Array
+) -> None:
+    """Give each path from `start` on the slot of its replicate, and add up the weights."""
+    first = 0
+    for replicate in range(len(ends)):
+        last = min(max(ends[replicate] - start, first), len(slots))
+        slots[first:last] = slot_of[replicate]
+        total[slot_of[replicate]] += weights[first:last].sum()
+        first = last
 
 
 @kernel

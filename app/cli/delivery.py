@@ -9,7 +9,7 @@ from crosshold.cli.terminal import print_sentences, print_table, tell
 from crosshold.models.network import Network
 from crosshold.output.folder import Folder
 from crosshold.output.record import RECORD, result_classes
-from crosshold.output.saving import REPORT, save
+from crosshold.output.saving import REPORT, write_result
 from crosshold.output.summaries import summary_of
 from crosshold.output.summary import Summary
 from crosshold.output.tidy import json_text
@@ -54,7 +54,7 @@ class Delivery:
         result, report = self._with_file_hashes(result), None
         # Files come first, so that a reader who closes the pipe early still gets them.
         if self._out is not None:
-            report = save(
+            report = write_result(
                 result, self._out, network=network, summary=summary, files=files, keep=self._inputs
             )
         if self._as_json:

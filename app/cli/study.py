@@ -13,7 +13,7 @@ PARTS = ("lags", "efficiency")
 
 OwnSystem = Annotated[
     Path | None,
-    Argument(metavar="[SYSTEM]", help="Compare all methods on this system file instead."),
+    Argument(metavar="SYSTEM", help="Compare all methods on this system file instead."),
 ]
 Part = Annotated[
     str | None,

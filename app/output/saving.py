@@ -18,7 +18,7 @@ from crosshold.pricing.result import Result
 REPORT = "report.html"
 
 
-def save(
+def write_result(
     result: Result,
     directory: str | os.PathLike[str],
     *,
@@ -29,13 +29,8 @@ def save(
 ) -> Path:
     """Write a CSV file for each table, result.json and report.html; return the report's path.
 
-    Either all files are written or none is. Tables that an earlier result left in the folder are
-    removed.
-
     Parameters
     ----------
-    network
-        Adds a picture of the network to the report.
     summary
         Findings, tables and figures to use in place of those of the result's kind.
     files

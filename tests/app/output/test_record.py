@@ -9,8 +9,8 @@ import pytest
 
 import crosshold as ch
 from crosshold.output.record import load_result, record_text
-from crosshold.output.saving import save
 from crosshold.output.tidy import json_text
+from crosshold.saving import save
 
 # Never write this file again: it stands for the records that users have kept.
 FORMAT_1 = Path(__file__).with_name("format_1.json")
@@ -50,7 +50,8 @@ def test_awkward_values_survive(tmp_path):
         },
         index=pd.MultiIndex.from_product([[0.1, 1 / 3], ["nan", "\ud7ff"]], names=["a", None]),
     )
-    result = ch.Result({"odd": table, "empty": table.iloc[:0]}, {"limit": np.inf, "seed": 2**80})
+    empty = table.iloc[:0].set_axis(table.index[:0].remove_unused_levels())
+    result = ch.Result({"odd": table, "empty": empty}, {"limit": np.inf, "seed": 2**80})
     found = reloaded(result, tmp_path)
     assert_same(found, result)
     assert np.signbit(found.tables["odd"]["floats"].iloc[2])

@@ -10,9 +10,9 @@ from defusedxml import ElementTree
 import crosshold as ch
 from crosshold.output.price_summary import with_risk
 from crosshold.output.report import report_html
-from crosshold.output.saving import save
 from crosshold.output.summaries import summary_of
 from crosshold.pricing.cascade import cascade
+from crosshold.saving import save
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::crosshold.AccuracyWarning")
 
