@@ -59,6 +59,11 @@ class Equilibrium:
             index = pd.MultiIndex.from_product([scenarios, index])
         return pd.DataFrame({key: getattr(self, key).ravel() for key in keys}, index=index)
 
+    def _repr_html_(self) -> str:
+        table = self.to_frame().to_html(max_rows=60, escape=True)
+        # The two classes keep MathJax from reading a name such as $x$ as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}</div>'
+
     def __repr__(self) -> str:
         return "\n".join([f"Equilibrium, method {self.method}", repr(self.to_frame()), *self.notes])
 

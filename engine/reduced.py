@@ -15,7 +15,8 @@ import numpy as np
 
 from crosshold.engine import lanes
 from crosshold.engine.bounds import NEAR, TARGET
-from crosshold.engine.reduced_kernels import Tables, solve_block
+from crosshold.engine.reduced_kernels import solve_block
+from crosshold.engine.reduced_tables import Tables
 from crosshold.engine.solver import Solution
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array

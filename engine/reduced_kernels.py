@@ -1,56 +1,29 @@
 """Kernels of the reduced problem: sweeps over the unknowns, then elimination if cheaper."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from crosshold.engine.compiled import inlined, kernel, kernel_without_allocation
+from crosshold.engine.elimination import eliminate
 from crosshold.engine.lanes import (
     LANES,
     distance,
-    item,
     less_bits,
     load,
     maximum,
     minimum,
-    multiply_add,
     splat,
     store,
 )
+from crosshold.engine.reduced_tables import Tables, add_effects
 from crosshold.engine.solver import FALLBACK, ITERATIONS, LINEAR_SOLVES, WRONG_TRIALS
 from crosshold.models.arrays import Array, Indices
 
 ROUNDING = 4e-15
-SMALLEST_PIVOT = 1e-3
 MAX_ELIMINATIONS = 8
 FEW_UNKNOWNS = 40
 STEPS_AT_ONCE = 32
 SETTLED, UNSETTLED, OTHER_BASE = -1, -2, -3
-
-
-class Tables(NamedTuple):
-    """Arrays by usable base (equity first), claim and firm. Rows are padded to whole vectors."""
-
-    bases: Indices
-    effects: Array
-    """[base, c, j]: the change of w for a unit of y_c of firm j; for c = base, of its assets."""
-    shift: Array
-    level: Array
-    """The value at which w is 0."""
-    offset: Array
-    """y = clip(w - offset, low, high)."""
-    low: Array
-    high: Array
-    limit: Array
-    """A larger y would cancel too many digits."""
-    floors: Array
-    scale: Array
-    debt_held: Array
-    tolerance: float
-    near: float
-    can_polish: bool
-    """Whether an elimination is exact enough to flag a firm that is near a floor."""
 
 
 @kernel_without_allocation
@@ -170,7 +143,7 @@ def _settle(
         if is_cheap or is_slow or eliminations > 0 or moved == 0:
             eliminations += 1
             counts[s, LINEAR_SOLVES] += 1
-            is_proven = eliminations <= MAX_ELIMINATIONS and _eliminate(
+            is_proven = eliminations <= MAX_ELIMINATIONS and eliminate(
                 tables, slot, worth, at, departure, step, rows, unknowns, system
             )
             if not is_proven:
@@ -230,121 +203,8 @@ def _sweep(
                 ) * width
                 waiting += 1
             if waiting >= STEPS_AT_ONCE:
-                _apply(tables.effects, rows, step, waiting, worth, at)
+                add_effects(tables.effects, rows, step, waiting, worth, at)
                 moved, waiting = moved + waiting, 0
     if waiting:
-        _apply(tables.effects, rows, step, waiting, worth, at)
+        add_effects(tables.effects, rows, step, waiting, worth, at)
     return -1 if excess else moved + waiting
-
-
-@inlined
-def _apply(effects: Array, rows: Indices, step: Array, count: int, worth: Array, at: int) -> None:
-    """Add `step[k]` times the row of `effects` that starts at `rows[k]`, for each k."""
-    width, i = effects.shape[3], 0
-    while i + 4 * LANES <= width:
-        a, b = load(worth, at + i), load(worth, at + i + LANES)
-        c, d = load(worth, at + i + 2 * LANES), load(worth, at + i + 3 * LANES)
-        for k in range(count):
-            factor, start = splat(step[k]), rows[k] + i
-            a = multiply_add(factor, load(effects, start), a)
-            b = multiply_add(factor, load(effects, start + LANES), b)
-            c = multiply_add(factor, load(effects, start + 2 * LANES), c)
-            d = multiply_add(factor, load(effects, start + 3 * LANES), d)
-        store(worth, at + i, a)
-        store(worth, at + i + LANES, b)
-        store(worth, at + i + 2 * LANES, c)
-        store(worth, at + i + 3 * LANES, d)
-        i += 4 * LANES
-    while i < width:
-        a = load(worth, at + i)
-        for k in range(count):
-            a = multiply_add(splat(step[k]), load(effects, rows[k] + i), a)
-        store(worth, at + i, a)
-        i += LANES
-
-
-@inlined
-def _eliminate(
-    tables: Tables,
-    slot: int,
-    worth: Array,
-    at: int,
-    departure: Array,
-    step: Array,
-    rows: Indices,
-    unknowns: Indices,
-    system: Array,
-) -> bool:
-    """Solve exactly for the present tranches. Return False if they are close to singular."""
-    _, claims, n, width = tables.effects.shape
-    effects, offset, low, high = tables.effects, tables.offset, tables.low, tables.high
-    first = slot * claims * width
-    size, fixed = 0, 0
-    for claim in range(claims):
-        if claim == tables.bases[slot]:
-            continue
-        for i in range(0, width, LANES):
-            k = claim * width + i
-            wanted = load(worth, at + i) - load(offset, first + k)
-            bottom, top = load(low, first + k), load(high, first + k)
-            free = less_bits(bottom, wanted) & less_bits(wanted, top)
-            gap = distance(minimum(maximum(wanted, bottom), top), load(departure, k))
-            due = less_bits(splat(0.0), gap) & ~free
-            while free:
-                unknowns[size] = (claim << 32) + i + trailing_zeros(free)
-                size += 1
-                free &= free - 1
-            while due:
-                lane = trailing_zeros(due)
-                due &= due - 1
-                bound = item(worth, at + i + lane) - item(offset, first + k + lane)
-                bound = min(max(bound, item(low, first + k + lane)), item(high, first + k + lane))
-                step[fixed], departure[k + lane] = bound - departure[k + lane], bound
-                rows[fixed] = ((slot * claims + claim) * n + i + lane) * width
-                fixed += 1
-    if size > n:
-        return False
-    if fixed:
-        _apply(tables.effects, rows, step, fixed, worth, at)
-
-    stride = (size + LANES) // LANES * LANES
-    for p in range(size):
-        rows[p] = ((slot * claims + (unknowns[p] >> 32)) * n + (unknowns[p] & 0xFFFFFFFF)) * width
-    for p in range(size):
-        firm = unknowns[p] & 0xFFFFFFFF
-        k = (unknowns[p] >> 32) * width + firm
-        store(system, (p + 1) * stride - LANES, splat(0.0))
-        for q in range(size):
-            system[np.uint64(p * stride + q)] = -item(effects, rows[q] + firm)
-        system[p * stride + p] += 1.0
-        system[p * stride + size] = item(worth, at + firm) - item(offset, first + k) - departure[k]
-    if not _gauss(system, size, stride, step):
-        return False
-    for p in range(size):
-        departure[(unknowns[p] >> 32) * width + (unknowns[p] & 0xFFFFFFFF)] += step[p]
-    _apply(tables.effects, rows, step, size, worth, at)
-    return True
-
-
-@inlined
-def _gauss(system: Array, size: int, stride: int, solution: Array) -> bool:
-    """Elimination without row swaps: every principal minor of these systems is positive."""
-    for p in range(size):
-        pivot = item(system, p * stride + p)
-        if not pivot > SMALLEST_PIVOT:
-            return False
-        solution[p] = reciprocal = 1 / pivot
-        start = (p + 1) // LANES * LANES
-        for r in range(p + 1, size):
-            factor = splat(-reciprocal * item(system, r * stride + p))
-            for q in range(start, stride, LANES):
-                row = load(system, r * stride + q)
-                store(
-                    system, r * stride + q, multiply_add(factor, load(system, p * stride + q), row)
-                )
-    for p in range(size - 1, -1, -1):
-        rest = item(system, p * stride + size)
-        for q in range(size - 1, p, -1):
-            rest -= item(system, p * stride + q) * item(solution, q)
-        solution[np.uint64(p)] *= rest
-    return True

@@ -1,0 +1,65 @@
+"""What the kernels of the reduced problem know about a network."""
+
+from typing import NamedTuple
+
+from crosshold.engine.compiled import inlined
+from crosshold.engine.lanes import (
+    LANES,
+    load,
+    multiply_add,
+    splat,
+    store,
+)
+from crosshold.models.arrays import Array, Indices
+
+
+class Tables(NamedTuple):
+    """Arrays by usable base (equity first), claim and firm. Rows are padded to whole vectors."""
+
+    bases: Indices
+    effects: Array
+    """[base, c, j]: the change of w for a unit of y_c of firm j; for c = base, of its assets."""
+    shift: Array
+    level: Array
+    """The value at which w is 0."""
+    offset: Array
+    """y = clip(w - offset, low, high)."""
+    low: Array
+    high: Array
+    limit: Array
+    """A larger y would cancel too many digits."""
+    floors: Array
+    scale: Array
+    debt_held: Array
+    tolerance: float
+    near: float
+    can_polish: bool
+    """Whether an elimination is exact enough to flag a firm that is near a floor."""
+
+
+@inlined
+def add_effects(
+    effects: Array, rows: Indices, step: Array, count: int, worth: Array, at: int
+) -> None:
+    """Add `step[k]` times the row of `effects` that starts at `rows[k]`, for each k."""
+    width, i = effects.shape[3], 0
+    while i + 4 * LANES <= width:
+        a, b = load(worth, at + i), load(worth, at + i + LANES)
+        c, d = load(worth, at + i + 2 * LANES), load(worth, at + i + 3 * LANES)
+        for k in range(count):
+            factor, start = splat(step[k]), rows[k] + i
+            a = multiply_add(factor, load(effects, start), a)
+            b = multiply_add(factor, load(effects, start + LANES), b)
+            c = multiply_add(factor, load(effects, start + 2 * LANES), c)
+            d = multiply_add(factor, load(effects, start + 3 * LANES), d)
+        store(worth, at + i, a)
+        store(worth, at + i + LANES, b)
+        store(worth, at + i + 2 * LANES, c)
+        store(worth, at + i + 3 * LANES, d)
+        i += 4 * LANES
+    while i < width:
+        a = load(worth, at + i)
+        for k in range(count):
+            a = multiply_add(splat(step[k]), load(effects, rows[k] + i), a)
+        store(worth, at + i, a)
+        i += LANES
