@@ -9,7 +9,7 @@ one *cover*: what reaches it, over its face value. It pays `min(cover, 1)` of th
 whatever the last class has beyond 1 is the equity.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +43,7 @@ FAR = 30.0
 
 
 class Ledger(NamedTuple):
-    starts: NDArray[np.uint32]
+    starts: NDArray[np.int32]
     """Firm i's debt holdings start at `starts[2 i]`, and its equity holdings at the next."""
     places: NDArray[np.uint32]
     """Where each holding finds its cover."""
@@ -66,7 +66,7 @@ class SweepRoute:
         entries = held.data * unit.flat[place], (2 * held.row + (claim == classes), place)
         rows = sparse.csr_array(entries, shape=(2 * n, unit.size))
         places = np.append(rows.indices * LANES, np.zeros(AHEAD + 1)).astype(np.uint32)
-        starts, ceiling = rows.indptr.astype(np.uint32), equity_ceiling(waterfall)
+        starts, ceiling = rows.indptr.astype(np.int32), equity_ceiling(waterfall)
         self._ledger = Ledger(starts, places, rows.data, unit, ceiling, network.has_costs)
         self._terms, self._tolerance = terms, tolerance
         self._patience = min(100 + 20 * n, 3000)
@@ -148,18 +148,11 @@ def _sweep(
 ) -> int:
     """Update every firm once. Return the lanes in which a payment fell by more than `step`."""
     n, classes, _ = cover.shape
-    starts, places, amounts = ledger.starts, ledger.places, ledger.amounts
-    zero, one, moving = splat(0.0), splat(1.0), 0
+    zero, moving = splat(0.0), 0
     for i in range(n):
-        debt, equity = zero, zero
-        for k in range(item(starts, 2 * i), item(starts, 2 * i + 1)):
-            prefetch(cover, item(places, k + AHEAD))
-            paid = minimum(load(cover, item(places, k)), one)
-            debt = multiply_add(splat(item(amounts, k)), paid, debt)
-        for k in range(item(starts, 2 * i + 1), item(starts, 2 * i + 2)):
-            prefetch(cover, item(places, k + AHEAD))
-            paid = maximum(load(cover, item(places, k)) - one, zero)
-            equity = multiply_add(splat(item(amounts, k)), paid, equity)
+        middle = item(ledger.starts, 2 * i + 1)
+        debt = _income(ledger, cover, item(ledger.starts, 2 * i), middle, False)
+        equity = _income(ledger, cover, middle, item(ledger.starts, 2 * i + 2), True)
         own, income = load(outside, i * LANES), debt + equity
         payout, total = own + income, terms.floor[classes, i]
         if keep_worth:
@@ -178,6 +171,29 @@ def _sweep(
             fall = multiply_add(before - after, splat(unit), fall)
         moving |= less_bits(splat(step * terms.scale[i]), fall)
     return moving
+
+
+@inlined
+def _income(ledger: Ledger, cover: Array, start: int, end: int, is_equity: bool) -> Any:
+    a = b = c = d = splat(0.0)
+    # In a long row, four sums keep each addition from waiting for the one before.
+    short = end if end - start < 16 else start + (end - start) % 4
+    for k in range(start, short):
+        prefetch(cover, item(ledger.places, k + AHEAD))
+        a = _add_holding(ledger, cover, k, is_equity, a)
+    for k in range(short, end, 4):
+        a = _add_holding(ledger, cover, k, is_equity, a)
+        b = _add_holding(ledger, cover, k + 1, is_equity, b)
+        c = _add_holding(ledger, cover, k + 2, is_equity, c)
+        d = _add_holding(ledger, cover, k + 3, is_equity, d)
+    return (a + b) + (c + d)
+
+
+@inlined
+def _add_holding(ledger: Ledger, cover: Array, k: int, is_equity: bool, total: Any) -> Any:
+    covered, one = load(cover, item(ledger.places, k)), splat(1.0)
+    paid = maximum(covered - one, splat(0.0)) if is_equity else minimum(covered, one)
+    return multiply_add(splat(item(ledger.amounts, k)), paid, total)
 
 
 @inlined

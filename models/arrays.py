@@ -41,10 +41,6 @@ def unique_names(labels: Iterable[object], what: str) -> Names:
     return names
 
 
-def numbered(count: int) -> Names:
-    return tuple(str(i) for i in range(count))
-
-
 def labels_of(values: Numbers, axis: int = 0) -> Sequence[object] | None:
     """The labels along an axis. pandas' automatic 0, 1, 2, ... does not count as labels."""
     if isinstance(values, Mapping):

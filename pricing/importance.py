@@ -53,7 +53,8 @@ class ImportanceSampler:
     def stream(self, seed: np.random.SeedSequence, sizes: tuple[int, ...]) -> Stream:
         fill_plain = self._plain.stream(seed, sizes)
         # Each replicate spreads its paths evenly over the rungs, from its own random offset.
-        offsets = np.random.default_rng(seed.spawn(1)[0]).random(len(sizes))
+        apart = np.random.SeedSequence(seed.entropy, spawn_key=(*seed.spawn_key, 2**31))
+        offsets = np.random.default_rng(apart).random(len(sizes))
         spots = [(np.arange(size) + u) / size for size, u in zip(sizes, offsets, strict=True)]
         waiting = np.searchsorted(self._cumulative, np.concatenate(spots), side="right")
 

@@ -8,7 +8,8 @@ from crosshold.engine.paper.batch import Batch, Iterate
 from crosshold.engine.paper.components import debt_from_above, debt_from_below, equity_given_debt
 from crosshold.models.arrays import Array
 
-DECREASING, INCREASING = DIRECTIONS = ("decreasing", "increasing")
+DECREASING = "decreasing"
+DIRECTIONS = (DECREASING, "increasing")
 STEPS = ("picard", "elsinger", "hybrid")
 # Step k may spend this many sweeps divided by k on Algorithm 5A, which bounds the nested loops.
 SWEEP_ALLOWANCE = 10_000
