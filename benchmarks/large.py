@@ -5,7 +5,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-from measure import drawing_time, row, seconds, standard_model
+from measure import Work, drawing, microseconds, row, standard_model
 
 import crosshold as ch
 
@@ -24,9 +24,10 @@ def large() -> None:
 def _measure(n: int, paths: int) -> tuple[object, ...]:
     network, model = ch.random_network(n, holders=5, debt=1.8, debt_spread=0), standard_model(n)
     share = ch.price(network, model, 64, workers=1).firms["default_probability"].mean()
-    spent = 1e6 * seconds(lambda: ch.price(network, model, paths, workers=1), repeats=1) / paths
+    work = Work(lambda: ch.price(network, model, paths, workers=1), paths)
+    (spent,) = microseconds(work, repeats=3 if n < 10_000 else 1)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = round(peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
     holdings = sum(matrix.nnz for matrix in network.claims)
-    drawing = drawing_time(model, min(paths, 1024))
-    return n, holdings, paths, f"{share:.0%}", round(spent), spent / drawing, megabytes
+    (drawn,) = microseconds(drawing(model, min(paths, 1024)))
+    return n, holdings, paths, f"{share:.0%}", round(spent), spent / drawn, megabytes

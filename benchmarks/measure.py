@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 import baseline
 import numpy as np
@@ -12,14 +13,23 @@ from crosshold.pricing.job import Lognormal
 from crosshold.pricing.samplers import RandomSampler
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The best wall-clock time, with BLAS on one thread."""
-    best = np.inf
+class Work(NamedTuple):
+    run: Callable[[], object]
+    paths: int
+
+
+def microseconds(*works: Work, repeats: int = 5) -> list[float]:
+    """Each one's best wall-clock time for a path, with BLAS on one thread.
+
+    They take turns, so that a slow spell of the machine does not distort their ratios.
+    """
+    best = [np.inf] * len(works)
     with single_threaded_blas():
         for _ in range(repeats):
-            start = time.perf_counter()
-            work()
-            best = min(best, time.perf_counter() - start)
+            for k, work in enumerate(works):
+                start = time.perf_counter()
+                work.run()
+                best[k] = min(best[k], 1e6 * (time.perf_counter() - start) / work.paths)
     return best
 
 
@@ -27,15 +37,14 @@ def standard_model(n: int) -> ch.Merton:
     return ch.Merton(np.ones(n), baseline.VOLATILITY, baseline.CORRELATION)
 
 
-def pricing_time(network: ch.Network, model: ch.Merton, paths: int, workers: int = 1) -> float:
-    """Microseconds a path for a whole call of `price`, once compiled."""
+def pricing(network: ch.Network, model: ch.Merton, paths: int, workers: int = 1) -> Work:
+    """A whole call of `price`, once compiled."""
     ch.price(network, model, 64, sampler="random", workers=workers)
-    spent = seconds(lambda: ch.price(network, model, paths, sampler="random", workers=workers))
-    return 1e6 * spent / paths
+    return Work(lambda: ch.price(network, model, paths, sampler="random", workers=workers), paths)
 
 
-def drawing_time(model: ch.Merton, paths: int) -> float:
-    """Microseconds a path for drawing outside assets with Crosshold's sampler, and no more."""
+def drawing(model: ch.Merton, paths: int) -> Work:
+    """Drawing outside assets with Crosshold's sampler, and no more."""
     rows = max(16384 // model.size, 8)
     blocks, law = -(-paths // rows), Lognormal(model)
     shocks, assets = np.empty((2, rows, model.size))
@@ -46,13 +55,13 @@ def drawing_time(model: ch.Merton, paths: int) -> float:
             fill(shocks, assets[:, 0])
             law.assets(shocks, assets)
 
-    return 1e6 * seconds(draw) / (blocks * rows)
+    return Work(draw, blocks * rows)
 
 
-def baseline_time(system: baseline.System, paths: int) -> float:
+def baseline_pricing(system: baseline.System, paths: int) -> Work:
     block = max(128, 16384 // len(system.debt))
     paths = -(-paths // block) * block
-    return 1e6 * seconds(lambda: baseline.price(system, paths)) / paths
+    return Work(lambda: baseline.price(system, paths), paths)
 
 
 def row(*cells: object) -> None:

@@ -1,10 +1,11 @@
 """Rare defaults on the 51 banks of the EBA's 2016 stress test."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from measure import pricing_time, row, seconds
+from measure import Work, microseconds, pricing, row
 
 import crosshold as ch
 
@@ -24,7 +25,7 @@ def rare() -> None:
         f"{len(firms)} banks": ("firms", "default_probability", firms),
         "30 or more": ("default_count", "at_least", counts.loc[[30]]),
     }
-    plain = pricing_time(network, model, PATHS) / 1e6
+    plain = microseconds(pricing(network, model, PATHS))[0] / 1e6
     print(f"EBA system, {PATHS:,} paths, default options; seconds to {TARGET:.0%} on one thread")
     row("event", "rarest", "worst error", "worst z", "paths to 5%", "seconds", "plain seconds")
     for label, (table, column, expected) in events.items():
@@ -40,6 +41,6 @@ def rare() -> None:
             *(t[f"{column}_se"] for t in (found, expected))
         )
         paths = next(2**k for k in range(12, 25) if error(run(2**k)) <= TARGET)
-        spent = seconds(lambda paths=paths, run=run: run(paths))
+        spent = microseconds(Work(partial(run, paths), paths))[0] * paths / 1e6
         needed = plain * (1 - rarest) / rarest / TARGET**2
         row(label, rarest, f"{error(found):.1%}", float(z.abs().max()), paths, spent, round(needed))

@@ -2,7 +2,7 @@
 
 import baseline
 import numpy as np
-from measure import baseline_time, drawing_time, pricing_time, row, standard_model
+from measure import baseline_pricing, drawing, microseconds, pricing, row, standard_model
 
 import crosshold as ch
 
@@ -14,13 +14,15 @@ def workloads() -> None:
     row("firms", "regime", "baseline", "crosshold", "times faster", "times drawing")
     gains = []
     for n in baseline.SIZES:
-        drawing = drawing_time(standard_model(n), PATHS)
         for regime in baseline.REGIMES:
-            system = baseline.system(n, regime)
-            theirs = baseline_time(system, min(PATHS, 2**20 // n))
-            ours = pricing_time(ch.Network(*system), standard_model(n), PATHS)
+            system, model = baseline.system(n, regime), standard_model(n)
+            theirs, ours, drawn = microseconds(
+                baseline_pricing(system, min(PATHS, 2**20 // n)),
+                pricing(ch.Network(*system), model, PATHS),
+                drawing(model, PATHS),
+            )
             gains.append(theirs / ours)
-            row(n, regime, theirs, ours, theirs / ours, ours / drawing)
+            row(n, regime, theirs, ours, theirs / ours, ours / drawn)
     print(
         f"Geometric mean {np.exp(np.mean(np.log(gains))):.1f} times faster, least {min(gains):.1f}"
     )
@@ -31,7 +33,7 @@ def workers() -> None:
     row("firms", "paths", "one", "two", "times faster")
     for n in baseline.SIZES:
         network, paths = ch.Network(*baseline.system(n, "stressed")), 2 ** int(np.log2(2**25 / n))
-        one, two = (pricing_time(network, standard_model(n), paths, count) for count in (1, 2))
+        one, two = microseconds(*(pricing(network, standard_model(n), paths, k) for k in (1, 2)))
         row(n, paths, one, two, one / two)
 
 
@@ -51,7 +53,9 @@ def networks() -> None:
             held, model = shape.debt_holdings, standard_model(n)
             network = shape.replace(debt=np.linalg.solve(np.eye(n) - held, np.ones(n)))
             system = baseline.System(network.debt, held, network.equity_holdings)
-            theirs, ours = baseline_time(system, 2**17 // n), pricing_time(network, model, 2**14)
+            theirs, ours = microseconds(
+                baseline_pricing(system, 2**17 // n), pricing(network, model, 2**14)
+            )
             run = ch.price(network, model, 2**14, sampler="random", diagnostics=True)
             row(n, name, theirs, ours, theirs / ours, run.diagnostics["value"]["fallback_paths"])
 
@@ -65,5 +69,9 @@ def seniority() -> None:
             held = [baseline.system(n, regime, seed).debt_holdings for seed in range(3)]
             layered = ch.Network(np.outer([0.6, 0.25, 0.15], system.debt), held, system[2])
             costly = layered.replace(outside_recovery=0.9, inside_recovery=0.9)
-            one, three = (pricing_time(net, model, PATHS) for net in (ch.Network(*system), layered))
-            row(n, regime, one, three, three / one, pricing_time(costly, model, 2**20 // n))
+            one, three, with_costs = microseconds(
+                pricing(ch.Network(*system), model, PATHS),
+                pricing(layered, model, PATHS),
+                pricing(costly, model, 2**19 // n),
+            )
+            row(n, regime, one, three, three / one, with_costs)

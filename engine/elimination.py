@@ -16,29 +16,20 @@ from crosshold.engine.lanes import (
     splat,
     store,
 )
-from crosshold.engine.reduced_tables import Tables, add_effects
-from crosshold.models.arrays import Array, Indices
+from crosshold.engine.reduced_tables import Tables, Workspace, add_effects
+from crosshold.models.arrays import Array
 
 SMALLEST_PIVOT = 1e-3
 
 
 @inlined
-def eliminate(
-    tables: Tables,
-    slot: int,
-    worth: Array,
-    at: int,
-    departure: Array,
-    step: Array,
-    rows: Indices,
-    unknowns: Indices,
-    system: Array,
-) -> bool:
+def eliminate(tables: Tables, slot: int, work: Workspace, at: int) -> bool:
     """Solve exactly for the present tranches. Return False if they are close to singular."""
     _, claims, n, width = tables.effects.shape
     effects, offset, low, high = tables.effects, tables.offset, tables.low, tables.high
-    first = slot * claims * width
-    # An unknown is its claim and its firm in one integer. Other departures go to their bounds.
+    worth, departure, step, rows = work.worth, work.departure, work.step, work.rows
+    unknowns, firms, system, first = work.unknowns, work.firms, work.system, slot * claims * width
+    # Departures that are not unknowns go to their bounds.
     size, fixed = 0, 0
     for claim in range(claims):
         if claim == tables.bases[slot]:
@@ -51,7 +42,8 @@ def eliminate(
             gap = distance(minimum(maximum(wanted, bottom), top), load(departure, k))
             due = less_bits(splat(0.0), gap) & ~free
             while free:
-                unknowns[size] = (claim << 32) + i + trailing_zeros(free)
+                lane = trailing_zeros(free)
+                unknowns[size], firms[size] = k + lane, i + lane
                 size += 1
                 free &= free - 1
             while due:
@@ -69,10 +61,10 @@ def eliminate(
 
     stride = (size + LANES) // LANES * LANES
     for p in range(size):
-        rows[p] = ((slot * claims + (unknowns[p] >> 32)) * n + (unknowns[p] & 0xFFFFFFFF)) * width
+        # A claim takes `width` places in `departure`, and n rows of that width in `effects`.
+        rows[p] = (first + unknowns[p] - firms[p]) * n + firms[p] * width
     for p in range(size):
-        firm = unknowns[p] & 0xFFFFFFFF
-        k = (unknowns[p] >> 32) * width + firm
+        k, firm = unknowns[p], firms[p]
         store(system, (p + 1) * stride - LANES, splat(0.0))
         for q in range(size):
             system[np.uint64(p * stride + q)] = -item(effects, rows[q] + firm)
@@ -81,7 +73,7 @@ def eliminate(
     if not _gauss(system, size, stride, step):
         return False
     for p in range(size):
-        departure[(unknowns[p] >> 32) * width + (unknowns[p] & 0xFFFFFFFF)] += step[p]
+        departure[unknowns[p]] += step[p]
     add_effects(tables.effects, rows, step, size, worth, at)
     return True
 

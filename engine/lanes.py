@@ -5,6 +5,7 @@ the short loops of the solvers badly: their set-up costs more than their work. `
 and `store` see any C-ordered array as flat, and check no bounds.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable
@@ -72,6 +73,24 @@ def item(typing: Any, array: Any, index: Any) -> Any:
 
 
 @_intrinsic
+def gather(typing: Any, array: Any, start: Any, offsets: Any, first: Any) -> Any:
+    """Lane k holds item `start + offsets[first + k]`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data, places = (
+            context.make_array(signature.args[k])(context, builder, args[k]).data for k in (0, 2)
+        )
+        data, places = builder.gep(data, [args[1]]), builder.gep(places, [args[3]])
+        values = _VECTOR(None)
+        for lane in map(ir.IntType(32), range(LANES)):
+            value = builder.load(builder.gep(data, [builder.load(builder.gep(places, [lane]))]))
+            values = builder.insert_element(values, value, lane)
+        return values
+
+    return _lanes(array, types.intp, offsets, types.intp), emit
+
+
+@_intrinsic
 def store(typing: Any, array: Any, start: Any, values: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         builder.store(args[2], _address(context, builder, signature, args), align=8)
@@ -102,6 +121,17 @@ def splat(typing: Any, value: Any) -> Any:
         return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
 
     return _lanes(types.float64), emit
+
+
+@_intrinsic
+def total(typing: Any, values: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        parts = (builder.extract_element(args[0], ir.IntType(32)(k)) for k in range(LANES))
+        return functools.reduce(builder.fadd, parts)
+
+    return types.float64(_lanes), emit
 
 
 @_intrinsic

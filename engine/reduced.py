@@ -16,7 +16,7 @@ import numpy as np
 from crosshold.engine import lanes
 from crosshold.engine.bounds import NEAR, TARGET
 from crosshold.engine.reduced_kernels import solve_block
-from crosshold.engine.reduced_tables import Tables
+from crosshold.engine.reduced_tables import Tables, Workspace
 from crosshold.engine.solver import Solution
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array
@@ -85,18 +85,9 @@ class ReducedRoute:
         )
 
     def solve(self, assets: Array, out: Solution) -> None:
-        _, claims, n, width = self._tables.effects.shape
-        scratch = out.scratch
-        if len(scratch.get("worth", ())) < len(assets):
-            scratch["surplus"] = lanes.zeros(len(assets), n)
-            scratch["worth"] = lanes.zeros(len(assets), width)
-            scratch["departure"], scratch["step"] = lanes.zeros(2, (claims + 1) * width)
-            scratch["system"] = lanes.zeros(n * lanes.padded(n + 1))
-        lists = np.empty((4, max(len(assets), len(scratch["step"]))), dtype=np.int64)
-        solve_block(
-            *(assets, self._tables, scratch["surplus"], scratch["worth"], scratch["departure"]),
-            *(scratch["step"], scratch["system"], lists, out.value, out.counts),
-        )
+        if "reduced" not in out.scratch or len(out.scratch["reduced"].worth) < len(assets):
+            out.scratch["reduced"] = Workspace.empty(self._tables, len(assets))
+        solve_block(assets, self._tables, out.scratch["reduced"], out.value, out.counts)
 
 
 def _inverse(held: list[Array], base: int, scale: Array) -> tuple[Array, float] | None:

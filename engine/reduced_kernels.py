@@ -1,8 +1,9 @@
-"""Kernels of the reduced problem: sweeps over the unknowns, then elimination if cheaper."""
+"""Kernels of the reduced problem: sweeps find the unknowns, and a small system finishes."""
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from crosshold.engine.bases import best_base, first_base
 from crosshold.engine.compiled import inlined, kernel, kernel_without_allocation
 from crosshold.engine.elimination import eliminate
 from crosshold.engine.lanes import (
@@ -15,36 +16,29 @@ from crosshold.engine.lanes import (
     splat,
     store,
 )
-from crosshold.engine.reduced_tables import Tables, add_effects
+from crosshold.engine.packed_sweeps import sweep_packed
+from crosshold.engine.reduced_tables import Tables, Workspace, add_effects
 from crosshold.engine.solver import FALLBACK, ITERATIONS, LINEAR_SOLVES, WRONG_TRIALS
 from crosshold.models.arrays import Array, Indices
 
 ROUNDING = 4e-15
 MAX_ELIMINATIONS = 8
-FEW_UNKNOWNS = 40
+# Elimination is cheaper than iteration up to this size, and takes over after so many sweeps.
+FEW_UNKNOWNS, MAX_SWEEPS = 16, 8
 STEPS_AT_ONCE = 32
 SETTLED, UNSETTLED, OTHER_BASE = -1, -2, -3
 
 
 @kernel_without_allocation
 def solve_block(
-    assets: Array,
-    tables: Tables,
-    surplus: Array,
-    worth: Array,
-    departure: Array,
-    step: Array,
-    system: Array,
-    lists: Indices,
-    value: Array,
-    counts: Indices,
+    assets: Array, tables: Tables, work: Workspace, value: Array, counts: Indices
 ) -> None:
     scenarios, n = assets.shape
-    slots, chosen, rows, unknowns = lists[0], lists[1], lists[2], lists[3]
+    slots, chosen, surplus, worth = work.queue[0], work.queue[1], work.surplus, work.worth
     for s in range(scenarios):
         for column in range(counts.shape[1]):
             counts[s, column] = 0
-        slots[s] = _best_base(tables, assets, s, tables.debt_held)
+        slots[s] = first_base(tables, assets, s)
     for attempt in range(3):
         for slot in range(len(tables.bases)):
             count = 0
@@ -61,12 +55,9 @@ def solve_block(
             for row in range(count):
                 s = chosen[row]
                 may_switch = attempt == 0 and counts[s, ITERATIONS] == 0 and len(tables.bases) > 1
-                outcome = _settle(
-                    *(tables, slot, may_switch, worth, row, departure, step, rows, unknowns),
-                    *(system, counts, s),
-                )
+                outcome = _settle(tables, slot, may_switch, work, row, counts, s)
                 if outcome == OTHER_BASE:
-                    outcome = _best_base(tables, worth, row, level)
+                    outcome = best_base(tables, worth, row, level, 1.0)
                 elif outcome == UNSETTLED and slot > 0:
                     outcome = 0
                 slots[s] = outcome
@@ -83,45 +74,19 @@ def _multiply(left: Array, right: Array, out: Array) -> None:
 
 
 @inlined
-def _best_base(tables: Tables, values: Array, row: int, added: Array) -> int:
-    """The base with fewest departures, if firms were worth `values[row] + added`."""
-    n = len(tables.debt_held)
-    best, least, departures = 0, 0, 0
-    for claim in range(len(tables.floors) - 1, 0, -1):
-        below = 0
-        for i in range(n):
-            below += values[row, i] + added[i] < tables.floors[claim, i]
-        departures += n - 2 * below
-        if departures < least:
-            for slot in range(len(tables.bases)):
-                if tables.bases[slot] == claim - 1:
-                    best, least = slot, departures
-    return best
-
-
-@inlined
 def _settle(
-    tables: Tables,
-    slot: int,
-    may_switch: bool,
-    worth: Array,
-    row: int,
-    departure: Array,
-    step: Array,
-    rows: Indices,
-    unknowns: Indices,
-    system: Array,
-    counts: Indices,
-    s: int,
+    tables: Tables, slot: int, may_switch: bool, work: Workspace, row: int, counts: Indices, s: int
 ) -> int:
     """Solve one scenario in place, starting from `worth[row]` with no departures."""
     _, claims, n, width = tables.effects.shape
-    at, tolerance = row * width, tables.tolerance
+    worth, at, tolerance = work.worth, row * width, tables.tolerance
     for k in range(0, claims * width, LANES):
-        store(departure, k, splat(0.0))
+        store(work.departure, k, splat(0.0))
     sweeps, eliminations, is_proven = 0, 0, True
     while True:
-        moved = _sweep(tables, slot, tolerance, worth, at, departure, step, rows)
+        for i in range(0, width, LANES):
+            store(work.earlier, i, load(worth, at + i))
+        moved = _sweep(tables, slot, tolerance, work, at)
         if moved < 0:
             return UNSETTLED
         # Without a tolerance, only a regular linear system shows that the solution is unique.
@@ -138,14 +103,17 @@ def _settle(
         is_proven = False
         if may_switch and sweeps == 2 and 3 * moved > 2 * n:
             return OTHER_BASE
-        is_cheap = sweeps == 2 and moved <= FEW_UNKNOWNS
-        is_slow = sweeps > 14 + moved * moved // (3 * n) or (sweeps > 2 and tolerance == 0)
-        if is_cheap or is_slow or eliminations > 0 or moved == 0:
+        # An elimination is worth a second sweep to find its unknowns, as is a change of base.
+        if sweeps == 1 and moved > 0 and (moved <= FEW_UNKNOWNS or 2 * moved > n):
+            continue
+        packed = 0
+        if moved > FEW_UNKNOWNS and tolerance > 0 and eliminations == 0 and sweeps <= MAX_SWEEPS:
+            packed = sweep_packed(tables, slot, work, at)
+            counts[s, ITERATIONS] += packed
+        if packed == 0:
             eliminations += 1
             counts[s, LINEAR_SOLVES] += 1
-            is_proven = eliminations <= MAX_ELIMINATIONS and eliminate(
-                tables, slot, worth, at, departure, step, rows, unknowns, system
-            )
+            is_proven = eliminations <= MAX_ELIMINATIONS and eliminate(tables, slot, work, at)
             if not is_proven:
                 return UNSETTLED
 
@@ -163,18 +131,10 @@ def _is_near_a_floor(tables: Tables, slot: int, worth: Array, at: int) -> bool:
 
 
 @inlined
-def _sweep(
-    tables: Tables,
-    slot: int,
-    tolerance: float,
-    worth: Array,
-    at: int,
-    departure: Array,
-    step: Array,
-    rows: Indices,
-) -> int:
+def _sweep(tables: Tables, slot: int, tolerance: float, work: Workspace, at: int) -> int:
     """Take every step that exceeds the tolerance. Return how many, or -1 beyond the limit."""
     _, claims, n, width = tables.effects.shape
+    worth, departure, step, rows = work.worth, work.departure, work.step, work.rows
     least = splat(max(tolerance, ROUNDING))
     moved, waiting, excess = 0, 0, 0
     for claim in range(claims):

@@ -1,15 +1,11 @@
-"""What the kernels of the reduced problem know about a network."""
+"""What the kernels of the reduced problem know about a network, and their buffers."""
 
 from typing import NamedTuple
 
+import numpy as np
+
 from crosshold.engine.compiled import inlined
-from crosshold.engine.lanes import (
-    LANES,
-    load,
-    multiply_add,
-    splat,
-    store,
-)
+from crosshold.engine.lanes import LANES, load, multiply_add, padded, splat, store, zeros
 from crosshold.models.arrays import Array, Indices
 
 
@@ -35,6 +31,49 @@ class Tables(NamedTuple):
     near: float
     can_polish: bool
     """Whether an elimination is exact enough to flag a firm that is near a floor."""
+
+
+class Workspace(NamedTuple):
+    """One thread's buffers. All but the first three serve one scenario at a time."""
+
+    surplus: Array
+    worth: Array
+    """Shape (scenarios, width): w."""
+    queue: Indices
+    """Shape (2, scenarios): the base that each waits for, and those now being solved."""
+    earlier: Array
+    """w before the last full sweep."""
+    departure: Array
+    """y, by claim and firm."""
+    step: Array
+    rows: Indices
+    """Where the effects of each step start."""
+    unknowns: Indices
+    """Each one's place in `departure`."""
+    firms: Indices
+    """Each unknown's firm. Unused entries hold some firm too, so whole vectors can be gathered."""
+    system: Array
+    packed: Array
+    """The right-hand side and the bounds of `system`."""
+
+    @classmethod
+    def empty(cls, tables: Tables, scenarios: int) -> "Workspace":
+        _, claims, n, width = tables.effects.shape
+        departure, step = zeros(2, (claims + 1) * width)
+        rows, unknowns, firms = np.zeros((3, len(step)), dtype=np.int64)
+        return cls(
+            surplus=zeros(scenarios, n),
+            worth=zeros(scenarios, width),
+            queue=np.empty((2, scenarios), dtype=np.int64),
+            earlier=zeros(width),
+            departure=departure,
+            step=step,
+            rows=rows,
+            unknowns=unknowns,
+            firms=firms,
+            system=zeros(n * padded(n + 1)),
+            packed=zeros(4, width),
+        )
 
 
 @inlined

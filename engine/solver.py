@@ -7,7 +7,7 @@ default costs. Payments to creditors and shareholders follow from the value alon
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, field
 from threading import Event
-from typing import Protocol, Self, runtime_checkable
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Solution:
     """Shape (scenarios, n)."""
     counts: Indices
     """Shape (scenarios, 5)."""
-    scratch: dict[str, Array] = field(default_factory=dict)
+    scratch: dict[str, Any] = field(default_factory=dict)
     stop: Event | None = None
     """Set when the run has been abandoned."""
 

@@ -43,6 +43,8 @@ FAR = 30.0
 
 
 class Ledger(NamedTuple):
+    rank: Indices
+    """Each firm's place in the sweep, by which all else here is ordered."""
     starts: NDArray[np.int32]
     """Firm i's debt holdings start at `starts[2 i]`, and its equity holdings at the next."""
     places: NDArray[np.uint32]
@@ -57,17 +59,22 @@ class Ledger(NamedTuple):
 
 class SweepRoute:
     def __init__(self, waterfall: Waterfall, tolerance: float) -> None:
-        network, terms = waterfall.network, waterfall.terms
+        network, held = waterfall.network, waterfall.holdings.tocoo()
         classes, n = network.class_debt.shape
-        unit = np.ascontiguousarray(np.where(terms.face[:-1] > 0, terms.face[:-1], terms.scale).T)
-        held = waterfall.holdings.tocoo()
         claim, issuer = np.divmod(held.col, n)
-        place = issuer * classes + np.minimum(claim, classes - 1)
-        entries = held.data * unit.flat[place], (2 * held.row + (claim == classes), place)
+        is_equity = claim == classes
+        # Firms with equally many holdings go together, so that the processor predicts their loops.
+        lengths = np.bincount(2 * held.row + is_equity, minlength=2 * n).reshape(n, 2)
+        order = np.lexsort(lengths.T)
+        rank = np.argsort(order)
+        terms = Terms(*(np.ascontiguousarray(term[..., order]) for term in waterfall.terms))
+        unit = np.ascontiguousarray(np.where(terms.face[:-1] > 0, terms.face[:-1], terms.scale).T)
+        place = rank[issuer] * classes + np.minimum(claim, classes - 1)
+        entries = held.data * unit.flat[place], (2 * rank[held.row] + is_equity, place)
         rows = sparse.csr_array(entries, shape=(2 * n, unit.size))
         places = np.append(rows.indices * LANES, np.zeros(AHEAD + 1)).astype(np.uint32)
-        starts, ceiling = rows.indptr.astype(np.int32), equity_ceiling(waterfall)
-        self._ledger = Ledger(starts, places, rows.data, unit, ceiling, network.has_costs)
+        starts, ceiling = rows.indptr.astype(np.int32), equity_ceiling(waterfall)[order]
+        self._ledger = Ledger(rank, starts, places, rows.data, unit, ceiling, network.has_costs)
         self._terms, self._tolerance = terms, tolerance
         self._patience = min(100 + 20 * n, 3000)
         self.block = lanes.padded(max(1, min(2**16 // n, 2**23 // (held.nnz + 1))))
@@ -75,8 +82,10 @@ class SweepRoute:
     def solve(self, assets: Array, out: Solution) -> None:
         scratch, (n, classes) = out.scratch, self._ledger.unit.shape
         if "cover" not in scratch:
-            scratch["cover"] = lanes.zeros(n, classes, LANES)
-            scratch["outside"], scratch["value"] = lanes.zeros(2, n, LANES)
+            # One allocation is sooner large enough for NumPy to ask for huge pages.
+            space = lanes.zeros(2 + classes, n, LANES)
+            scratch["outside"], scratch["value"] = space[:2]
+            scratch["cover"] = space[2:].reshape(n, classes, LANES)
         _solve(
             *(assets, self._terms, self._ledger, self._tolerance, self._patience),
             *(scratch["outside"], scratch["value"], scratch["cover"], out.value, out.counts),
@@ -101,7 +110,7 @@ def _solve(
         used = min(LANES, scenarios - first)
         for i in range(n):
             for lane in range(LANES):
-                outside[i, lane] = assets[first + min(lane, used - 1), i]
+                outside[ledger.rank[i], lane] = assets[first + min(lane, used - 1), i]
         _start(terms, ledger, outside, cover)
         step, sweeps, moving = FAR * tolerance, 0, 1
         while moving and sweeps < patience:
@@ -113,7 +122,7 @@ def _solve(
                 step, moving = 0.0, _near_a_floor(terms, worth)
         for i in range(n):
             for lane in range(used):
-                value[first + lane, i] = worth[i, lane]
+                value[first + lane, i] = worth[ledger.rank[i], lane]
         for lane in range(used):
             for column in range(counts.shape[1]):
                 counts[first + lane, column] = 0

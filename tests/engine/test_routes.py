@@ -66,6 +66,16 @@ def test_random_systems(route, classes, debt, equity, n):
         assert share > 0.5
 
 
+@pytest.mark.parametrize("classes", [None, 3])
+@pytest.mark.parametrize("n", [61, 120])
+def test_large_default_sets_are_finished_by_packed_sweeps(classes, n):
+    rng = np.random.default_rng(n)
+    network, assets = random_network(rng, n, 0.5, 0.25, classes), scenarios(rng, n, 100) / 2
+    assert settled_share("reduced", network, assets) == 1
+    found = ch.clear(network, assets)
+    assert ((found.iterations > 4) & (found.linear_solves == 0)).any()
+
+
 @pytest.mark.parametrize("route", ["pivot", "descent", "sweeps"])
 @pytest.mark.parametrize("seed", range(12))
 def test_three_classes_with_equity_holdings_and_costs(route, seed):
