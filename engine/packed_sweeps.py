@@ -20,28 +20,34 @@ from crosshold.engine.lanes import (
     multiply_add,
     splat,
     store,
+    total,
 )
 from crosshold.engine.reduced_tables import Tables, Workspace, add_effects
 from crosshold.models.arrays import Array
 
 # Rows of `Workspace.packed`.
-WANTED, LOW, HIGH, ALLOWED = range(4)
+WANTED, LOW, HIGH, WEIGHT = range(4)
 
 
 @inlined
-def sweep_packed(tables: Tables, slot: int, work: Workspace, at: int) -> int:
-    """Take the steps on which packed sweeps settle. Return the sweeps, or 0 if they do not."""
+def sweep_packed(tables: Tables, slot: int, work: Workspace, at: int) -> tuple[int, bool]:
+    """Sweep until settled or too slow. Return the number of sweeps, and whether they settled."""
     size = _list_candidates(tables, slot, work, at)
     if size == 0 or size > len(tables.debt_held):
-        return 0
+        return 0, False
     _pack(tables, slot, work, at, size)
-    for sweeps in range(1, 16 + size // 2):
-        if not _sweep(work.system, work.packed, work.step, size):
-            for p in range(size):
-                work.departure[np.uint64(work.unknowns[p])] += work.step[p]
-            add_effects(tables.effects, work.rows, work.step, size, work.worth, at)
-            return sweeps
-    return 0
+    # About as many sweeps as cost one elimination.
+    budget, sweeps, change = 16 + size // 2, 0, np.inf
+    while change > 1 and sweeps < budget:
+        earlier, change = change, _sweep(work.system, work.packed, work.step, size)
+        sweeps += 1
+        if sweeps % 16 == 0 and change * (change / earlier) ** (budget - sweeps) > 1:
+            break
+    # Slow sweeps are kept too: they follow a long cascade more cheaply than eliminations do.
+    for p in range(size):
+        work.departure[np.uint64(work.unknowns[p])] += work.step[p]
+    add_effects(tables.effects, work.rows, work.step, size, work.worth, at)
+    return sweeps, change <= 1
 
 
 @inlined
@@ -81,9 +87,10 @@ def _pack(tables: Tables, slot: int, work: Workspace, at: int, size: int) -> Non
         k, firm = work.unknowns[p], work.firms[p]
         now = item(work.departure, k)
         packed[WANTED, p] = item(work.worth, at + firm) - item(tables.offset, first + k) - now
-        packed[LOW, p] = item(tables.low, first + k) - now
+        # Tighter bounds than the tables', so that sweeps which do not contract lose no digits.
+        packed[LOW, p] = max(item(tables.low, first + k), -item(tables.scale, firm)) - now
         packed[HIGH, p] = min(item(tables.high, first + k), item(tables.limit, first + k)) - now
-        packed[ALLOWED, p] = tables.tolerance * item(tables.scale, firm)
+        packed[WEIGHT, p] = 1 / (tables.tolerance * item(tables.scale, firm))
     for q in range(0, size, LANES):
         store(work.step, q, splat(0.0))
         # Lanes beyond the last unknown have both bounds at 0, so their effects do not matter.
@@ -93,9 +100,9 @@ def _pack(tables: Tables, slot: int, work: Workspace, at: int, size: int) -> Non
 
 
 @inlined
-def _sweep(system: Array, packed: Array, step: Array, size: int) -> int:
-    """Gauss-Seidel by groups of eight. Return 0 if no step changed by more than is allowed."""
-    width, moving, whole = packed.shape[1], 0, size - size % 4
+def _sweep(system: Array, packed: Array, step: Array, size: int) -> float:
+    """Gauss-Seidel by groups of eight. Return a bound on the changes, in tolerances."""
+    width, largest, whole = packed.shape[1], splat(0.0), size - size % 4
     for q in range(0, size, LANES):
         a, start = load(packed, WANTED * width + q), q * size
         b = c = d = splat(0.0)
@@ -109,6 +116,7 @@ def _sweep(system: Array, packed: Array, step: Array, size: int) -> int:
             a = multiply_add(splat(item(step, p)), load(system, start + p * LANES), a)
         wanted = maximum((a + b) + (c + d), load(packed, LOW * width + q))
         wanted = minimum(wanted, load(packed, HIGH * width + q))
-        moving |= less_bits(load(packed, ALLOWED * width + q), distance(wanted, load(step, q)))
+        change = distance(wanted, load(step, q)) * load(packed, WEIGHT * width + q)
+        largest = maximum(change, largest)
         store(step, q, wanted)
-    return moving
+    return float(total(largest))

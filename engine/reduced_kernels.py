@@ -106,16 +106,16 @@ def _settle(
         # An elimination is worth a second sweep to find its unknowns, as is a change of base.
         if sweeps == 1 and moved > 0 and (moved <= FEW_UNKNOWNS or 2 * moved > n):
             continue
-        packed = 0
         if moved > FEW_UNKNOWNS and tolerance > 0 and eliminations == 0 and sweeps <= MAX_SWEEPS:
-            packed = sweep_packed(tables, slot, work, at)
+            packed, is_settled = sweep_packed(tables, slot, work, at)
             counts[s, ITERATIONS] += packed
-        if packed == 0:
-            eliminations += 1
-            counts[s, LINEAR_SOLVES] += 1
-            is_proven = eliminations <= MAX_ELIMINATIONS and eliminate(tables, slot, work, at)
-            if not is_proven:
-                return UNSETTLED
+            if is_settled:
+                continue
+        eliminations += 1
+        counts[s, LINEAR_SOLVES] += 1
+        is_proven = eliminations <= MAX_ELIMINATIONS and eliminate(tables, slot, work, at)
+        if not is_proven:
+            return UNSETTLED
 
 
 @inlined
