@@ -51,7 +51,8 @@ def price(
     """
     from crosshold.cli.delivery import Delivery, input_files
     from crosshold.files.system import load_system
-    from crosshold.output.price_summary import price_summary, with_risk
+    from crosshold.output.combined import with_risk
+    from crosshold.output.price_summary import price_summary
     from crosshold.pricing import prices
     from crosshold.pricing.systemic import systemic_risk
 

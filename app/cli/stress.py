@@ -60,13 +60,19 @@ def stress(
     out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run stress scenarios, or a reverse stress test."""
+    """Run stress scenarios, or a reverse stress test.
+
+    With --out, the base case's systemic risk and diagnostics are computed too, for a full report.
+    """
     from crosshold.cli.delivery import Delivery, input_files
     from crosshold.files.system import load_system
+    from crosshold.output.combined import with_diagnostics, with_risk
     from crosshold.pricing.cascade import cascade
+    from crosshold.pricing.prices import price
     from crosshold.pricing.reverse import reverse_stress
     from crosshold.pricing.scenarios import each_firm_fails as failures
     from crosshold.pricing.stress import stress as simulate
+    from crosshold.pricing.systemic import systemic_risk
 
     _require_one_mode(context)
     loaded, cases = load_system(system), _scenarios(scenarios, scenario or [])
@@ -91,6 +97,11 @@ def stress(
         else:
             run = (paths, seed, method, sampler, workers, executor)
             result = simulate(network, model, cases, *run, progress=progress)
+            if out is not None:
+                run = (paths, seed, method, result.settings["sampler"], workers, executor)
+                base = price(network, model, *run, diagnostics=True, progress=progress)
+                risk = systemic_risk(network, model, *run, progress=progress)
+                result = with_risk(with_diagnostics(result, base), risk)
     delivery.deliver(result, network=network)
 
 

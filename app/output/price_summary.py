@@ -14,19 +14,10 @@ from crosshold.output.summary import (
     rows_chart,
 )
 from crosshold.output.views import View
-from crosshold.pricing.prices import PriceResult
 from crosshold.pricing.result import Result
 
 _PRICES = ("debt", "equity")
 _RISKS = ("default_probability", "spread", "recovery", "real_world_default_probability")
-
-
-def with_risk(prices: PriceResult, found: Result) -> PriceResult:
-    """Prices, with the tables of `systemic_risk`; its `firms` is called `causes`."""
-    added = {name: table for name, table in found.tables.items() if name not in prices.tables}
-    tables = {**prices.tables, "causes": found.tables["firms"], **added}
-    notes = tuple(dict.fromkeys((*prices.notes, *found.notes)))
-    return PriceResult(tables, prices.settings, notes, prices.inputs)
 
 
 def price_summary(result: Result, *, show_diagnostics: bool = True) -> Summary:

@@ -12,6 +12,7 @@ from crosshold.output.summary import (
     probability,
     rows_chart,
     rows_for,
+    several_of,
 )
 from crosshold.output.views import View
 from crosshold.pricing.estimates import ENOUGH_PATHS
@@ -57,7 +58,7 @@ def default_findings(result: Result) -> list[str]:
     ]
     if not firms["default_probability"].any():
         return [f"{findings[0]}: none defaulted on any of {result.settings['paths']:,} paths."]
-    several = max(2, len(firms) // 5)
+    several = several_of(len(firms))
     if several < len(counts) and counts["effective_paths"].iloc[several] >= ENOUGH_PATHS:
         findings[0] += f"; for {several:,} or more of the {len(firms):,} it is "
         findings[0] += probability(counts.iloc[several], "at_least")

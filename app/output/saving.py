@@ -40,7 +40,8 @@ def write_result(
     """
     if not isinstance(result, Result):
         raise InputError(
-            f"result is a {type(result).__name__}. Give the result of an analysis such as `price`."
+            f"result is a {type(result).__name__}. Give the result of an analysis such as `price`; "
+            "`save_system` saves a network and its model."
         )
     tables = tidy_tables(result)
     for name in tables:

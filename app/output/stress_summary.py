@@ -5,7 +5,9 @@ from typing import Any
 
 import pandas as pd
 
+from crosshold.output.combined import base_case
 from crosshold.output.numerals import number
+from crosshold.output.price_summary import price_summary
 from crosshold.output.summary import (
     Chart,
     Summary,
@@ -15,6 +17,7 @@ from crosshold.output.summary import (
     probability,
     rows_chart,
     rows_for,
+    several_of,
 )
 from crosshold.output.views import View
 from crosshold.plots.labels import counted
@@ -58,7 +61,7 @@ def stress_summary(result: Result) -> Summary:
                 f"{probability(before, 'default_probability')} to "
                 f"{probability(rows.iloc[0], 'default_probability')}."
             )
-        findings.append(sentence)
+        findings.append(sentence + _many_defaults(result, name))
         columns = (
             "default_probability",
             "default_probability_change",
@@ -83,6 +86,11 @@ def stress_summary(result: Result) -> Summary:
         caption,
     )
     charts = [*_loss_charts(result), replace(by_firm, height=1.25 * by_firm.height)]
+    charts.append(chart("How many firms default", "plot_scenario_counts", result, caption, 4.4))
+    for base in price_summary(base_case(result)).charts:
+        # Without causes, this one would repeat the base case of the chart by scenario.
+        if base.title != by_firm.title:
+            charts.append(replace(base, title=f"Base case: {base.title.lower()}"))
     return Summary("Stress test", findings, views, charts)
 
 
@@ -154,6 +162,21 @@ def _part(table: pd.DataFrame, label: str, level: str = "scenario") -> pd.DataFr
 
 def _change(totals: pd.DataFrame, scenario: str) -> str:
     return "+" * int(totals["change"][scenario] > 0) + amount(totals.loc[scenario], "change")
+
+
+def _many_defaults(result: Result, scenario: str) -> str:
+    """A scenario can leave the averages alone, and still make a systemic failure far likelier."""
+    before, after = (_part(result.tables["default_count"], name) for name in (BASE, scenario))
+    many = several_of(len(before) - 1)
+    if many >= len(before):
+        return ""
+    row = after.iloc[many]
+    if abs(row["at_least_change"]) <= 2 * row["at_least_change_se"]:
+        return ""
+    return (
+        f" The probability of {many:,} or more defaults goes from "
+        f"{probability(before.iloc[many], 'at_least')} to {probability(row, 'at_least')}."
+    )
 
 
 def _renamed(table: pd.DataFrame, measure: str) -> pd.DataFrame:

@@ -71,6 +71,11 @@ def chart(
     return Chart(title, lambda ax: getattr(plots, plot)(subject, ax, **options), caption, height)
 
 
+def several_of(firms: int) -> int:
+    """The number of defaults that the findings treat as systemic."""
+    return max(2, firms // 5)
+
+
 def rows_for(firms: int) -> int:
     """All firms if they fit on about a screen."""
     return firms if firms <= 60 else 30

@@ -11,6 +11,7 @@ from crosshold.plots.network import plot_network
 from crosshold.plots.prices import plot_calibration, plot_greek, plot_importance, plot_spreads
 from crosshold.plots.scenarios import (
     plot_cascade,
+    plot_scenario_counts,
     plot_scenario_losses,
     plot_scenarios,
     plot_sweep,
@@ -29,6 +30,7 @@ __all__ = [
     "plot_margins",
     "plot_near_boundary",
     "plot_network",
+    "plot_scenario_counts",
     "plot_scenario_losses",
     "plot_scenarios",
     "plot_solver_iterations",

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
-from matplotlib.ticker import MaxNLocator
 
 from crosshold.models.errors import unknown
 from crosshold.plots import axes, marks
@@ -34,13 +33,10 @@ def plot_default_count(result: Result, ax: Axes | None = None) -> Axes:
     series = {"at least k": Points.of(counts, "at_least")}
     if len(counts) <= marks.MANY_POINTS:
         series["exactly k"] = Points.of(counts, "probability")
-    ax = axes.prepared(ax)
-    if not marks.dots(ax, counts.index.to_numpy(float), series, upright=True, ceiling=1):
-        return axes.say(ax, "No count has a probability to show.")
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.grid(axis="y", color="#dfe4e9", linewidth=0.7)
-    ax.set_xlabel("Number of defaults, k" if len(series) > 1 else "At least this many defaults")
-    ax.set_ylabel(f"Probability ({axes.measure_of(result)}), log scale")
+    places = counts.index.to_numpy(float)
+    ax = marks.dots_by_count(axes.prepared(ax), places, series, axes.measure_of(result))
+    if len(series) > 1:
+        ax.set_xlabel("Number of defaults, k")
     return ax
 
 

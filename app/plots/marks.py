@@ -104,6 +104,15 @@ def dot_rows(
     return ax
 
 
+def dots_by_count(ax: Axes, counts: Array, series: Mapping[str, Points], measure: str) -> Axes:
+    if not dots(ax, counts, series, upright=True, ceiling=1):
+        return axes.say(ax, "No count has a probability to show.")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(axis="y", color="#dfe4e9", linewidth=0.7)
+    ax.set(xlabel="At least this many defaults", ylabel=f"Probability ({measure}), log scale")
+    return ax
+
+
 def bars(
     ax: Axes, table: pd.DataFrame, key: str, out_of: int, label: str, noun: str = "firms"
 ) -> Axes:

@@ -36,14 +36,7 @@ def plot_scenarios(
     most: int = 30,
 ) -> Axes:
     """Default probabilities in the base case and in `scenarios`: by default the four costliest."""
-    firms = axes.table_of(result, "firms", "default_probability_change", source="`stress`")
-    losses = scenario_losses(result)["value"].drop(BASE)
-    if scenarios is None:
-        scenarios = losses.index[losses.index.isin(axes.largest(losses, MOST_SCENARIOS))].tolist()
-    for name in scenarios:
-        if name not in losses.index:
-            raise unknown("scenario", name, losses.index)
-    cases = {name: pd.DataFrame(firms.xs(name)) for name in (BASE, *scenarios)}
+    cases = _cases(result, "firms", scenarios)
     chances = pd.concat([table["default_probability"] for table in cases.values()], axis=1)
     names = axes.largest(chances.max(axis=1), most)
     series = {k: Points.of(table.loc[names], "default_probability") for k, table in cases.items()}
@@ -52,6 +45,18 @@ def plot_scenarios(
         "Default probability (risk-neutral)",
     )
     return marks.dot_rows(ax, names, len(chances), series, label, ceiling=1)
+
+
+def plot_scenario_counts(
+    result: Result, ax: Axes | None = None, *, scenarios: Sequence[str] | None = None
+) -> Axes:
+    """The probability of at least k defaults, for the same cases as `plot_scenarios`."""
+    cases = _cases(result, "default_count", scenarios)
+    seen = max(np.flatnonzero(table["at_least"] > 0)[-1] for table in cases.values())
+    shown = {name: table.iloc[: seen + 2] for name, table in cases.items()}
+    series = {name: Points.of(table, "at_least") for name, table in shown.items()}
+    counts = shown[BASE].index.to_numpy(float)
+    return marks.dots_by_count(axes.prepared(ax, 4.4), counts, series, "risk-neutral")
 
 
 def plot_scenario_losses(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
@@ -121,6 +126,18 @@ def plot_thresholds(result: Result, ax: Axes | None = None, *, most: int = 30) -
     if shown.empty:
         return axes.say(ax, "No shock in this direction makes a firm default.")
     return marks.bars(ax, shown, "threshold", len(firms), "Smallest shock at which it defaults")
+
+
+def _cases(result: Result, table: str, scenarios: Sequence[str] | None) -> dict[str, pd.DataFrame]:
+    """The rows of a table by case, with the base case first."""
+    axes.table_of(result, "firms", "default_probability_change", source="`stress`")
+    losses = scenario_losses(result)["value"].drop(BASE)
+    if scenarios is None:
+        scenarios = losses.index[losses.index.isin(axes.largest(losses, MOST_SCENARIOS))].tolist()
+    for name in scenarios:
+        if name not in losses.index:
+            raise unknown("scenario", name, losses.index)
+    return {name: pd.DataFrame(result.tables[table].xs(name)) for name in (BASE, *scenarios)}
 
 
 def _loss_label(losses: pd.DataFrame) -> str:

@@ -123,6 +123,20 @@ def test_stress_adds_the_scenario_to_firms(crosshold):
     assert "Hit hardest is Elm Securities" in ran.words
 
 
+def test_a_stress_report_covers_the_base_case_too(crosshold):
+    ran = crosshold("stress demo demo/scenarios.toml --paths 1024 --out out")
+    saved, page = ch.load_result("out"), Path("out/report.html").read_text(encoding="utf-8")
+    np.testing.assert_allclose(
+        saved.tables["causes"]["default_probability"],
+        saved.firms.loc["base", "default_probability"],
+        rtol=1e-12,
+    )
+    for figure in ("default probabilities by cause", "conditional defaults", "credit spreads"):
+        assert f"Base case: {figure}" in page
+    assert "Base case: diagnostics" in page
+    assert "The probability of 2 or more defaults goes from" in ran.words
+
+
 def test_instantaneous_stress_shows_the_rounds(crosshold):
     shown = crosshold("stress demo --each-firm-fails --instantaneous").words
     assert "Failure: Alder Bank: 2 defaults in 2 rounds, 1 by contagion" in shown

@@ -5,8 +5,8 @@ import pytest
 
 import crosshold as ch
 from crosshold.output.clearing import clearing_result
+from crosshold.output.combined import with_risk
 from crosshold.output.overview import overview
-from crosshold.output.price_summary import with_risk
 from crosshold.pricing.cascade import cascade
 from crosshold.pricing.reverse import reverse_stress
 from crosshold.pricing.shocks import Shock, Sweep

@@ -54,6 +54,15 @@ def test_a_sweep_is_drawn_over_its_values(result_of):
     np.testing.assert_array_equal(line.get_xydata(), np.column_stack([[0.8, 0.9], losses]))
 
 
+def test_counts_are_drawn_for_each_scenario(result_of):
+    result = result_of("stress")
+    last = result.scenarios.index[-1]
+    _, _, drawn, _ = (
+        line.get_ydata() for line in plots.plot_scenario_counts(result, scenarios=[last]).lines
+    )
+    np.testing.assert_array_equal(drawn[:2], result.default_count.loc[last, "at_least"][:2])
+
+
 @pytest.mark.parametrize("name", plots.__all__)
 def test_the_wrong_result_is_bad_input(name):
     with pytest.raises(ch.InputError, match="Give"):

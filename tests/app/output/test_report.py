@@ -8,7 +8,7 @@ import pytest
 from defusedxml import ElementTree
 
 import crosshold as ch
-from crosshold.output.price_summary import with_risk
+from crosshold.output.combined import with_risk
 from crosshold.output.report import report_html
 from crosshold.output.summaries import summary_of
 from crosshold.pricing.cascade import cascade
