@@ -1,16 +1,35 @@
 """The arguments and flags that commands share. Their values are checked by the analyses."""
 
+import re
+from decimal import Decimal
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
 DEFAULT_PATHS = 65536
+
+
+def path_count(given: str | int) -> int:
+    text = str(given).strip()
+    if power := re.fullmatch(r"(\d\d?)(?:\^|\*\*)(\d\d?)", text):
+        return int(int(power[1]) ** int(power[2]))
+    if re.fullmatch(r"-?\d{1,30}|\d{1,3}([,_]\d{3}){1,9}|\d{1,9}(\.\d{1,9})?[eE]\+?\d\d?", text):
+        count = Decimal(text.replace(",", ""))
+        if count == int(count):
+            return int(count)
+    raise BadParameter(f"{text!r} is not a whole number. Write it as 100000, 1e5 or 2^17.")
+
 
 SystemFile = Annotated[
     Path, Argument(metavar="SYSTEM", help="A system file; `crosshold example DIR` writes one.")
 ]
-Paths = Annotated[int, Option("--paths", metavar="N", help="Scenarios to simulate.")]
+Paths = Annotated[
+    int,
+    Option(
+        "--paths", metavar="N", parser=path_count, help="Scenarios to simulate, as 1e6 or 2^20."
+    ),
+]
 Seed = Annotated[
     int, Option("--seed", metavar="N", help="One seed gives the same result on any workers.")
 ]

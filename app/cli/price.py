@@ -15,7 +15,12 @@ RelativeError = Annotated[
     Option(metavar="X", help="Add paths until relative standard errors are at most this: 0.05."),
 ]
 MaxPaths = Annotated[
-    int | None, Option(metavar="N", help="The most paths for --relative-error; by default 2^24.")
+    int | None,
+    Option(
+        metavar="N",
+        parser=options.path_count,
+        help="The most paths for --relative-error; by default 2^24.",
+    ),
 ]
 Diagnostics = Annotated[
     bool, Option("--diagnostics", help="Show borderline firms, and the solver's work and residual.")

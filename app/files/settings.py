@@ -136,6 +136,8 @@ def _require_format(stated: object) -> None:
 
 
 def _require_keys(given: Mapping[str, Any], market: Mapping[str, Any]) -> None:
+    if "scenario" in given and "firms" not in given:
+        raise InputError("This is a scenario file. Give the system file first, and this after it.")
     faults = [
         *(f"Move {k} into [market]." for k in given if k in MARKET_KEYS and k not in TOP_KEYS),
         *(f"Move {k} above [market]." for k in market if k in TOP_KEYS and k not in MARKET_KEYS),

@@ -35,19 +35,17 @@ HOMES = {
 
 def record_text(result: Result, files: Mapping[str, str]) -> str:
     """`files` has the hash of each file that is written beside the record."""
-    content = _canonical(
-        {
-            "format": FORMAT,
-            "kind": result.kind,
-            "version": result.version,
-            "settings": encoded(result.settings),
-            "inputs": dict(result.inputs),
-            "notes": list(result.notes),
-            "files": dict(files),
-            "tables": {name: encoded_frame(table) for name, table in result.tables.items()},
-        }
-    )
-    return f'{content[:-1]},"checksum":"{digest(content)}"}}\n'
+    record = {
+        "format": FORMAT,
+        "kind": result.kind,
+        "version": result.version,
+        "settings": encoded(result.settings),
+        "inputs": dict(result.inputs),
+        "notes": list(result.notes),
+        "files": dict(files),
+        "tables": {name: encoded_frame(table) for name, table in result.tables.items()},
+    }
+    return _compact({**record, "checksum": _checksum(record)}) + "\n"
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -60,7 +58,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             f"reads formats up to {FORMAT}, so upgrade it."
         )
     try:
-        if record.pop("checksum", None) != digest(_canonical(record)):
+        if record.pop("checksum", None) != _checksum(record):
             raise ValueError("its checksum does not match its content")
         kind = str(record["kind"])
         parts = {
@@ -108,8 +106,13 @@ def digest(content: str | bytes) -> str:
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
 
 
-def _canonical(record: Mapping[str, Any]) -> str:
-    return json.dumps(record, separators=(",", ":"), allow_nan=False)
+def _checksum(record: Mapping[str, Any]) -> str:
+    """Keys are sorted, since tools that store or reformat JSON may reorder them."""
+    return digest(_compact(record, sort_keys=True))
+
+
+def _compact(record: Mapping[str, Any], sort_keys: bool = False) -> str:
+    return json.dumps(record, separators=(",", ":"), allow_nan=False, sort_keys=sort_keys)
 
 
 def _damaged(file: Path, reason: str) -> InputError:

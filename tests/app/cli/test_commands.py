@@ -114,6 +114,11 @@ def test_greeks_are_written_one_pair_a_row(crosshold):
     assert pairs.loc[pair].tolist() == wanted
 
 
+@pytest.mark.parametrize("count", ["2^10", "2**10", "1.024e3", "1,024", "1_024"])
+def test_ways_to_write_a_count_of_paths(crosshold, count):
+    assert "paths 1,024," in crosshold(f"price demo --paths {count}").words
+
+
 def test_stress_adds_the_scenario_to_firms(crosshold):
     ran = crosshold("stress demo demo/scenarios.toml --paths 1024 --out out")
     expected = stress(*ch.load("demo"), load_scenarios("demo/scenarios.toml"), 1024).firms

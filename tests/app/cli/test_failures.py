@@ -31,6 +31,7 @@ def contents(folder):
         ("risk demo --levels high", "--levels"),
         ("risk demo --measure real-world", "drift"),
         ("stress demo", "no scenario"),
+        ("stress demo/scenarios.toml demo/system.toml", "system file first"),
         ("stress demo demo/scenarios.toml --scenario Boom", "Unknown scenario"),
         ("stress demo demo/scenarios.toml --reverse", "--scenario"),
         ("stress demo --reverse --instantaneous", "does not apply"),
@@ -44,6 +45,13 @@ def test_bad_input_gets_one_message(crosshold, line, cause):
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
     assert not Path("out").exists()
+
+
+@pytest.mark.parametrize("count", ["1.5", "1.25e1", "10,24", "many"])
+def test_a_count_of_paths_must_be_whole(crosshold, count):
+    status, _, err = crosshold(f"price demo --paths {count}")
+    assert status == 2
+    assert "not a whole number" in err
 
 
 def test_a_misspelt_flag_is_bad_input(crosshold):

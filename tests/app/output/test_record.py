@@ -71,6 +71,12 @@ def test_a_record_of_format_1_still_opens(tmp_path):
     assert "Åland Bank is the likeliest" in save(result, tmp_path).read_text(encoding="utf-8")
 
 
+def test_a_reformatted_record_still_loads(tmp_path):
+    text = json.dumps(json.loads(FORMAT_1.read_text()), indent=2, sort_keys=True)
+    (tmp_path / "result.json").write_text(text, encoding="utf-8-sig")
+    pd.testing.assert_frame_equal(load_result(tmp_path).firms, load_result(FORMAT_1).firms)
+
+
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
