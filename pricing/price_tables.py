@@ -20,12 +20,13 @@ def firm_table(valuation: Valuation) -> pd.DataFrame:
     simulation, least = valuation.simulation, valuation.unseen_errors()
     probability = valuation.default_probability
     riskless, loss = valuation.riskless_debt.sum(axis=0), valuation.loss
-    debt = _debt_columns(valuation, loss, riskless, least)
+    thin = valuation.thin_errors(probability, riskless)
+    debt = _debt_columns(valuation, loss, riskless, np.maximum(least, thin))
     lost = ratio(means(valuation.sums, "loss").sum(axis=1), simulation.network.total_debt)
     table = {
         "debt": debt.pop("debt"),
         "debt_se": debt.pop("debt_se"),
-        **columns("equity", valuation.equity, valuation.unseen_equity_errors()),
+        **columns("equity", valuation.equity, np.maximum(valuation.unseen_equity_errors(), thin)),
         **valuation.default_columns(),
         **debt,
         **_recovery_columns(lost, probability),
@@ -44,6 +45,7 @@ def class_table(valuation: Valuation) -> pd.DataFrame:
     # A class that is wiped out on every path is as uncertain as the equity behind it.
     is_wiped = (valuation.class_loss[0] >= valuation.riskless_debt) & (network.class_debt > 0)
     least = np.maximum(valuation.unseen_class_errors(), valuation.unseen_errors() * is_wiped)
+    least = np.maximum(least, valuation.thin_errors(impaired, valuation.riskless_debt))
     table = {
         "face_value": network.class_debt,
         **_debt_columns(valuation, valuation.class_loss, valuation.riskless_debt, least),
@@ -78,7 +80,11 @@ def measure_table(measures: dict[str, Jackknife], least_errors: dict[str, float]
 
 
 def system_table(valuation: Valuation) -> pd.DataFrame:
-    least = {}
+    thin = valuation.thin_errors(valuation.default_probability, valuation.riskless_debt.sum(axis=0))
+    outside = valuation.simulation.network.outside_shares[:-1].min(axis=0)
+    least = dict.fromkeys(
+        ("outside_creditor_loss", "outside_equity"), float((thin * outside).max())
+    )
     if not valuation.default_probability[0].any():
         amount, simulation = float(valuation.unseen_errors().sum()), valuation.simulation
         least = {"expected_defaults": simulation.unseen / 2, "outside_creditor_loss": amount}

@@ -1,7 +1,7 @@
 """Merton's closed forms for a firm on its own. Amounts are at maturity, not discounted."""
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from crosshold.models.arrays import Array
 
@@ -21,6 +21,12 @@ def shortfall(forward: Array, deviation: Array, debt: Array) -> Array:
     """The expected part of the debt that is not paid: a put."""
     distance = distance_to_default(forward, deviation, debt)
     return np.asarray(np.maximum(debt * ndtr(-distance) - forward * ndtr(-distance - deviation), 0))
+
+
+def loss_given_default(forward: Array, deviation: Array, probability: Array) -> Array:
+    """The mean shortfall below the debt that would be missed with this positive probability."""
+    debt = forward * np.exp(deviation * ndtri(probability) - deviation**2 / 2)
+    return shortfall(forward, deviation, debt) / probability
 
 
 def equity(forward: Array, deviation: Array, debt: Array) -> Array:

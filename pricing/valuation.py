@@ -17,6 +17,7 @@ from crosshold.pricing.estimates import (
     means,
     probability_columns,
     ratio,
+    standard_error,
 )
 from crosshold.pricing.job import Sums
 from crosshold.pricing.payoffs import Payoffs, with_class_sums
@@ -136,6 +137,16 @@ class Valuation:
         chance = np.minimum(self.simulation.unseen, self.simulation.probability_bounds)
         bound = np.minimum(chance * self.riskless_debt, model.discount * alone)
         return np.asarray(bound * is_unseen / 2)
+
+    def thin_errors(self, probability: Jackknife, riskless: Array) -> Array:
+        """The least error of a loss that few paths reached, since they may all have lost little."""
+        model, error = self.simulation.model, standard_error(probability)
+        is_thin = (probability[0] > 0) & (probability[0] ** 2 < ENOUGH_PATHS * error**2)
+        if not is_thin.any():
+            return np.zeros(is_thin.shape)
+        chance = np.where(is_thin, np.minimum(probability[0], 0.5), 0.5)
+        typical = standalone.loss_given_default(model.forward, model.deviation, chance)
+        return np.where(is_thin, error * np.minimum(model.discount * typical, riskless), 0.0)
 
     def unseen_errors(self) -> Array:
         """The least error of a firm's prices if it defaulted on no path, or on every path."""

@@ -212,6 +212,18 @@ def test_the_eba_banks():
         assert (found[f"{column}_se"] <= 0.05 * found[column]).all()
 
 
+@pytest.mark.filterwarnings("ignore::crosshold.AccuracyWarning")
+def test_a_few_small_losses_do_not_make_a_price_look_precise():
+    """About two paths default. By their own scatter, a price could be 200 errors off."""
+    model, debt = ch.Merton([1], 0.2), 0.53
+    loss = black(model, 0, debt, "put").value()
+    for seed in range(100):
+        result = ch.price(ch.Network([debt]), model, 2048, seed, sampler="random")
+        assert_within_errors(result.firms, "debt", debt - loss)
+        assert_within_errors(result.firms, "equity", 1 - debt + loss)
+        assert_within_errors(result.system.loc[["outside_creditor_loss"]], "value", loss)
+
+
 def test_an_unseen_default_has_a_bound_and_a_warning():
     model = ch.Merton([1.7], 0.1)
     with pytest.warns(ch.AccuracyWarning, match="Too few effective paths.*'0'"):
