@@ -1,5 +1,6 @@
 """`crosshold stress`: simulated, instantaneous or reverse."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -101,6 +102,8 @@ def stress(
                 run = (paths, seed, method, result.settings["sampler"], workers, executor)
                 base = price(network, model, *run, diagnostics=True, progress=progress)
                 risk = systemic_risk(network, model, *run, progress=progress)
+                # The stress test has already said all that pricing the base case would.
+                risk = replace(risk, notes=tuple(n for n in risk.notes if n not in base.notes))
                 result = with_risk(with_diagnostics(result, base), risk)
     delivery.deliver(result, network=network)
 

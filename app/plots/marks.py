@@ -53,7 +53,7 @@ def dots(
     drawn = np.concatenate([np.fmax(points.value, points.bound) for points in series.values()])
     if np.isnan(drawn).all():
         return False
-    high = 2.0 * np.nanmax(drawn)
+    high = min(2.0 * np.nanmax(drawn), 1.6 * ceiling)
     estimates = np.concatenate([points.value for points in series.values()])
     # A bound far below every estimate is still a bound where the scale ends.
     least = np.nanmin(drawn) if np.isnan(estimates).all() else np.nanmin(estimates) / 10

@@ -35,10 +35,14 @@ def plot_scenarios(
     scenarios: Sequence[str] | None = None,
     most: int = 30,
 ) -> Axes:
-    """Default probabilities in the base case and in `scenarios`: by default the four costliest."""
+    """Default probabilities in the base case and in `scenarios`: by default the four costliest.
+
+    The firms shown are the `most` whose probabilities differ most between those cases.
+    """
     cases = _cases(result, "firms", scenarios)
     chances = pd.concat([table["default_probability"] for table in cases.values()], axis=1)
-    names = axes.largest(chances.max(axis=1), most)
+    moved = axes.largest(chances.max(axis=1) - chances.min(axis=1), most)
+    names = axes.largest(chances.loc[moved].max(axis=1), most)
     series = {k: Points.of(table.loc[names], "default_probability") for k, table in cases.items()}
     ax, label = (
         axes.prepared(ax, 1.3 * rows_height(len(names))),

@@ -54,6 +54,13 @@ def test_a_sweep_is_drawn_over_its_values(result_of):
     np.testing.assert_array_equal(line.get_xydata(), np.column_stack([[0.8, 0.9], losses]))
 
 
+def test_scenarios_show_the_firms_that_move():
+    network = ch.Network([9, 1], names=["doomed", "moved"])
+    result = ch.stress(network, ch.Merton([1, 1], 0.2), {"x": {"on": "assets", "times": 0.8}}, 1024)
+    labels = plots.plot_scenarios(result, most=1).get_yticklabels()
+    assert [label.get_text() for label in labels] == ["moved"]
+
+
 def test_counts_are_drawn_for_each_scenario(result_of):
     result = result_of("stress")
     last = result.scenarios.index[-1]
