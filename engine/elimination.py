@@ -16,7 +16,7 @@ from crosshold.engine.lanes import (
     splat,
     store,
 )
-from crosshold.engine.reduced_tables import Tables, Workspace, add_effects
+from crosshold.engine.reduced_tables import Tables, Workspace, add_effects, take_steps
 from crosshold.models.arrays import Array
 
 SMALLEST_PIVOT = 1e-3
@@ -72,9 +72,7 @@ def eliminate(tables: Tables, slot: int, work: Workspace, at: int) -> bool:
         system[p * stride + size] = item(worth, at + firm) - item(offset, first + k) - departure[k]
     if not _gauss(system, size, stride, step):
         return False
-    for p in range(size):
-        departure[unknowns[p]] += step[p]
-    add_effects(tables.effects, rows, step, size, worth, at)
+    take_steps(tables, work, size, at)
     return True
 
 

@@ -22,7 +22,7 @@ from crosshold.engine.lanes import (
     store,
     total,
 )
-from crosshold.engine.reduced_tables import Tables, Workspace, add_effects
+from crosshold.engine.reduced_tables import Tables, Workspace, take_steps
 from crosshold.models.arrays import Array
 
 # Rows of `Workspace.packed`.
@@ -44,9 +44,7 @@ def sweep_packed(tables: Tables, slot: int, work: Workspace, at: int) -> tuple[i
         if sweeps % 16 == 0 and change * (change / earlier) ** (budget - sweeps) > 1:
             break
     # Slow sweeps are kept too: they follow a long cascade more cheaply than eliminations do.
-    for p in range(size):
-        work.departure[np.uint64(work.unknowns[p])] += work.step[p]
-    add_effects(tables.effects, work.rows, work.step, size, work.worth, at)
+    take_steps(tables, work, size, at)
     return sweeps, change <= 1
 
 

@@ -77,6 +77,14 @@ class Workspace(NamedTuple):
 
 
 @inlined
+def take_steps(tables: Tables, work: Workspace, size: int, at: int) -> None:
+    """Move the first `size` unknowns by their steps, and w with them."""
+    for p in range(size):
+        work.departure[np.uint64(work.unknowns[p])] += work.step[p]
+    add_effects(tables.effects, work.rows, work.step, size, work.worth, at)
+
+
+@inlined
 def add_effects(
     effects: Array, rows: Indices, step: Array, count: int, worth: Array, at: int
 ) -> None:
