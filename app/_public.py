@@ -11,6 +11,9 @@ from crosshold.files.scenarios import load_scenarios
 from crosshold.files.system import System, from_tables, load, load_system
 from crosshold.models.correlation import Factors
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
+from crosshold.models.from_data.history import PriceEstimates, estimate_from_prices
+from crosshold.models.from_data.reconstruction import reconstruct
+from crosshold.models.from_data.repair import repair_correlation
 from crosshold.models.generators import (
     complete_network,
     convex_network,
@@ -18,23 +21,20 @@ from crosshold.models.generators import (
     random_network,
     ring_network,
 )
-from crosshold.models.history import PriceEstimates, estimate_from_prices
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
-from crosshold.models.reconstruction import reconstruct
-from crosshold.models.repair import repair_correlation
 from crosshold.output.record import load_result
-from crosshold.pricing.calibration import CalibrationResult, calibrate
-from crosshold.pricing.cascade import CascadeResult, cascade
-from crosshold.pricing.prices import PriceResult, price
+from crosshold.pricing.calibration.calibrate import CalibrationResult, calibrate
+from crosshold.pricing.greeks.sensitivities import GreeksResult, greeks
+from crosshold.pricing.prices.price import PriceResult, price
 from crosshold.pricing.result import Result
-from crosshold.pricing.reverse import ReverseStressResult, reverse_stress
-from crosshold.pricing.sampler_choice import SAMPLERS
-from crosshold.pricing.scenarios import Scenario, each_firm_fails
-from crosshold.pricing.sensitivities import GreeksResult, greeks
-from crosshold.pricing.shocks import Shock, Sweep
-from crosshold.pricing.stress import StressResult, stress
-from crosshold.pricing.systemic import RiskResult, systemic_risk
+from crosshold.pricing.risk.systemic import RiskResult, systemic_risk
+from crosshold.pricing.simulation.sampler_choice import SAMPLERS
+from crosshold.pricing.stress.cascade import CascadeResult, cascade
+from crosshold.pricing.stress.reverse import ReverseStressResult, reverse_stress
+from crosshold.pricing.stress.scenarios.scenario import Scenario, each_firm_fails
+from crosshold.pricing.stress.scenarios.shocks import Shock, Sweep
+from crosshold.pricing.stress.simulated import StressResult, stress
 from crosshold.saving import save
 from crosshold.studies.compare import Comparison, compare_methods
 from crosshold.studies.efficiency import EfficiencyStudy, efficiency_study

@@ -8,9 +8,9 @@ import baseline
 import numpy as np
 
 import crosshold as ch
-from crosshold.engine.blas import single_threaded_blas
-from crosshold.pricing.job import Lognormal
-from crosshold.pricing.samplers import RandomSampler
+from crosshold.engine.kernels.blas import single_threaded_blas
+from crosshold.pricing.simulation.job import Lognormal
+from crosshold.pricing.simulation.samplers import RandomSampler
 
 
 class Work(NamedTuple):

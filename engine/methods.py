@@ -9,7 +9,7 @@ from crosshold.engine.bounds import TARGET, step_tolerance
 from crosshold.engine.descent import DescentSolver
 from crosshold.engine.paper.methods import PAPER_METHODS
 from crosshold.engine.pivot import PivotSolver
-from crosshold.engine.reduced import ReducedRoute
+from crosshold.engine.reduced.route import ReducedRoute
 from crosshold.engine.solver import FALLBACK, Method, Solution, Solver
 from crosshold.engine.sweeps import SweepRoute
 from crosshold.engine.waterfall import Waterfall

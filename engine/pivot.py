@@ -8,7 +8,7 @@ most n times classes pivots, and the end is the greatest equilibrium. See docs/a
 
 import numpy as np
 
-from crosshold.engine.compiled import kernel
+from crosshold.engine.kernels.compiled import kernel
 from crosshold.engine.solver import BORDERLINE, ITERATIONS, LINEAR_SOLVES, Solution
 from crosshold.engine.waterfall import Compressed, Terms, Waterfall, compressed
 from crosshold.models.arrays import Array, Indices

@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from crosshold.engine import lanes
 from crosshold.engine.bounds import NEAR, equity_ceiling
-from crosshold.engine.compiled import inlined, kernel_without_allocation
-from crosshold.engine.lanes import (
+from crosshold.engine.kernels import lanes
+from crosshold.engine.kernels.compiled import inlined, kernel_without_allocation
+from crosshold.engine.kernels.lanes import (
     LANES,
     distance,
     item,

@@ -10,8 +10,8 @@ from crosshold.models import arrays
 from crosshold.models import correlation as correlations
 from crosshold.models.arrays import Array, Immutable, Names, Numbers
 from crosshold.models.correlation import Correlation, Factors, Matrix
-from crosshold.models.curves import horizon
 from crosshold.models.errors import InputError
+from crosshold.models.from_data.curves import horizon
 from crosshold.models.limits import MAX_FIRMS, require_at_most
 
 MAX_VOLATILITY = 10.0

@@ -10,12 +10,12 @@ from crosshold.models.network import Network
 from crosshold.output.folder import Folder
 from crosshold.output.record import RECORD, result_classes
 from crosshold.output.saving import REPORT, write_result
-from crosshold.output.summaries import summary_of
-from crosshold.output.summary import Summary
-from crosshold.output.tidy import json_text
-from crosshold.output.views import plain
 from crosshold.plots.labels import printable
 from crosshold.pricing.result import Result, Table
+from crosshold.report.kinds.summaries import summary_of
+from crosshold.report.summary import Summary
+from crosshold.report.tidy import json_text
+from crosshold.report.views import plain
 
 # A table of up to MOST_ROWS rows is shown whole, and a longer one is cut to FEW_ROWS.
 MOST_ROWS, FEW_ROWS = 60, 15

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from crosshold.cli import calibrate, clear, price, risk, stress, study, systems
+from crosshold.cli.commands import calibrate, clear, price, risk, stress, study, systems
 from crosshold.cli.terminal import console, tell
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
 from crosshold.models.version import VERSION

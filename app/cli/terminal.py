@@ -10,8 +10,8 @@ from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
-from crosshold.output.layout import Cells
 from crosshold.plots.labels import printable
+from crosshold.report.layout import Cells
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -8,17 +8,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from crosshold.files import quantities
-from crosshold.files.attributes import further_columns, is_saved_index
-from crosshold.files.cells import NameIndex, key_of
-from crosshold.files.headers import near_miss, without_unit
-from crosshold.files.quantities import MONEY, SIGNED_MONEY, Quantity, holds_numbers, numbers
-from crosshold.files.reader import open_table
-from crosshold.files.source import Record, Source
-from crosshold.files.table import Table
-from crosshold.files.total_rows import drop_total_firms
 from crosshold.models.arrays import Array, Mask, Names
 from crosshold.models.limits import MAX_FIRMS, require_at_most
+from crosshold.tables import quantities
+from crosshold.tables.attributes import further_columns, is_saved_index
+from crosshold.tables.formats.cells import NameIndex, key_of
+from crosshold.tables.headers import near_miss, without_unit
+from crosshold.tables.quantities import MONEY, SIGNED_MONEY, Quantity, holds_numbers, numbers
+from crosshold.tables.reader import open_table
+from crosshold.tables.source import Record, Source
+from crosshold.tables.table import Table
+from crosshold.tables.total_rows import drop_total_firms
 
 VOCABULARY = {
     "name": ("firm", "firm_name", "bank_name", "bank", "institution", "company", "entity"),

@@ -6,11 +6,11 @@ from typing import Any
 import pandas as pd
 
 from crosshold.files import firms, holdings
-from crosshold.files.attributes import is_saved_index, typed
-from crosshold.files.quantities import holds_numbers
-from crosshold.files.reader import open_table
-from crosshold.files.source import Record, TableLike, source_of
-from crosshold.files.total_rows import drop_total_firms
+from crosshold.tables.attributes import is_saved_index, typed
+from crosshold.tables.quantities import holds_numbers
+from crosshold.tables.reader import open_table
+from crosshold.tables.source import Record, TableLike, source_of
+from crosshold.tables.total_rows import drop_total_firms
 
 _LABELS = ("name", "holder", "issuer", "lender", "borrower", "class", "date")
 _WORDS = (*_LABELS, *firms.VOCABULARY, *holdings.VOCABULARY)

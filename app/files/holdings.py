@@ -4,17 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from crosshold.files import labelled
-from crosshold.files.cells import NameIndex, squashed
 from crosshold.files.firms import Firms
-from crosshold.files.numerals import reading
-from crosshold.files.quantities import FRACTION, MONEY, numbers, rough_numbers
-from crosshold.files.reader import open_table
-from crosshold.files.source import Record, Source
-from crosshold.files.table import Table
-from crosshold.files.total_rows import SUM_TOLERANCE, drop_totals, says_total
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.errors import listed, unknown
+from crosshold.tables import labelled
+from crosshold.tables.formats.cells import NameIndex, squashed
+from crosshold.tables.numerals import reading
+from crosshold.tables.quantities import FRACTION, MONEY, numbers, rough_numbers
+from crosshold.tables.reader import open_table
+from crosshold.tables.source import Record, Source
+from crosshold.tables.table import Table
+from crosshold.tables.total_rows import SUM_TOLERANCE, drop_totals, says_total
 
 VOCABULARY = {
     "holder": ("lender", "creditor", "owner", "investor"),

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from crosshold.files.cells import NameIndex
 from crosshold.files.firms import Firms
 from crosshold.files.holdings import Holdings, read_holdings
-from crosshold.files.market import by_firm
-from crosshold.files.problems import Problems, in_file
+from crosshold.files.market.terms import by_firm
 from crosshold.files.settings import Settings
-from crosshold.files.source import Record
-from crosshold.models import balance_sheets
 from crosshold.models.arrays import Array, Numbers, Sparse
-from crosshold.models.curves import Horizon
 from crosshold.models.errors import InputError, listed
+from crosshold.models.from_data import balance_sheets
+from crosshold.models.from_data.curves import Horizon
 from crosshold.models.holdings import ROUNDED_EXCESS, column_sums, shares_of
 from crosshold.models.limits import MAX_DENSE_FIRMS
 from crosshold.models.network import Network
+from crosshold.tables.formats.cells import NameIndex
+from crosshold.tables.problems import Problems, in_file
+from crosshold.tables.source import Record
 
 # Holdings are kept sparse above this many firms, unless more than this share of pairs is linked.
 SPARSE_FROM = 500

@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from crosshold.files.firms import Firms, read_firms
-from crosshold.files.market import by_firm, correlation_of, horizon_of, valid_correlation
+from crosshold.files.market.prices import read_prices
+from crosshold.files.market.terms import by_firm, correlation_of, horizon_of, valid_correlation
 from crosshold.files.network import read_structure
-from crosshold.files.prices import read_prices
-from crosshold.files.problems import in_file
 from crosshold.files.settings import Settings, read_settings
-from crosshold.files.source import Record
 from crosshold.models import arrays
 from crosshold.models.arrays import Array, Numbers
 from crosshold.models.errors import InputError, listed
-from crosshold.models.history import FEWEST_RETURNS, PriceEstimates, estimate_from_prices
+from crosshold.models.from_data.history import FEWEST_RETURNS, PriceEstimates, estimate_from_prices
 from crosshold.models.network import Network
+from crosshold.tables.problems import in_file
+from crosshold.tables.source import Record
 
 
 @dataclass(frozen=True, eq=False)

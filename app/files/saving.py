@@ -14,16 +14,16 @@ from scipy import sparse
 
 from crosshold.files import firms as firm_columns
 from crosshold.files.atomic import write_files
-from crosshold.files.cells import MAX_CELLS, NameIndex, cleaned, squashed
-from crosshold.files.csv_text import csv_text, escaped
-from crosshold.files.quantities import RATE, holds_numbers
 from crosshold.files.settings import FORMAT
-from crosshold.files.text import MAX_FILE_BYTES
-from crosshold.files.total_rows import find_totals
 from crosshold.models.correlation import Factors
 from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
+from crosshold.tables.formats.cells import MAX_CELLS, NameIndex, cleaned, squashed
+from crosshold.tables.formats.csv_text import csv_text, escaped
+from crosshold.tables.formats.text import MAX_FILE_BYTES
+from crosshold.tables.quantities import RATE, holds_numbers
+from crosshold.tables.total_rows import find_totals
 
 
 def save_system(directory: str | os.PathLike[str], network: Network, model: Merton) -> list[Path]:

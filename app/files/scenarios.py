@@ -5,17 +5,17 @@ import os
 from pathlib import Path
 from typing import Any
 
-from crosshold.files import quantities
-from crosshold.files.problems import in_file
 from crosshold.files.settings import parse_toml
-from crosshold.files.source import require_known
-from crosshold.files.text import read_bytes
 from crosshold.models.arrays import unique_names, whole_number
 from crosshold.models.errors import InputError
 from crosshold.models.limits import require_at_most
-from crosshold.pricing.scenarios import Origin, Scenario
-from crosshold.pricing.shock_columns import finite
-from crosshold.pricing.shocks import MAX_SCENARIOS, Shock, Sweep
+from crosshold.pricing.stress.scenarios.columns import finite
+from crosshold.pricing.stress.scenarios.scenario import Origin, Scenario
+from crosshold.pricing.stress.scenarios.shocks import MAX_SCENARIOS, Shock, Sweep
+from crosshold.tables import quantities
+from crosshold.tables.formats.text import read_bytes
+from crosshold.tables.problems import in_file
+from crosshold.tables.source import require_known
 
 FORMAT = 1
 MAX_SCENARIO_BYTES = 4 * 2**20

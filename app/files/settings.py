@@ -9,16 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from crosshold.files import quantities
-from crosshold.files.numerals import reading
-from crosshold.files.problems import in_file
-from crosshold.files.source import Record, Source, is_table, require_known, source_of
-from crosshold.files.text import decode, read_bytes
 from crosshold.models import arrays
 from crosshold.models.arrays import Names
 from crosshold.models.errors import InputError, unknown
+from crosshold.models.from_data.reconstruction import RECONSTRUCTIONS
 from crosshold.models.limits import MAX_CLASSES, require_at_most
-from crosshold.models.reconstruction import RECONSTRUCTIONS
+from crosshold.tables import quantities
+from crosshold.tables.formats.text import decode, read_bytes
+from crosshold.tables.numerals import reading
+from crosshold.tables.problems import in_file
+from crosshold.tables.source import Record, Source, is_table, require_known, source_of
 
 FORMAT = 1
 MAX_SYSTEM_BYTES = 2**20

@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from crosshold.files.firms import read_firms
-from crosshold.files.market import by_firm, correlation_of, horizon_of
+from crosshold.files.market.terms import by_firm, correlation_of, horizon_of
 from crosshold.files.network import read_structure
-from crosshold.files.problems import in_file
 from crosshold.files.settings import Settings, keyword_settings, read_settings
-from crosshold.files.source import Record, TableLike
 from crosshold.models.errors import InputError
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
+from crosshold.tables.problems import in_file
+from crosshold.tables.source import Record, TableLike
 
 
 @dataclass(frozen=True, eq=False)

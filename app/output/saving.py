@@ -5,15 +5,15 @@ import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from crosshold.files.csv_text import csv_text
 from crosshold.models.errors import InputError
 from crosshold.models.network import Network
 from crosshold.output.folder import Folder
 from crosshold.output.record import RECORD, digest, record_text
-from crosshold.output.report import report_html
-from crosshold.output.summary import Summary
-from crosshold.output.tidy import tidy_tables
 from crosshold.pricing.result import Result
+from crosshold.report.page import report_html
+from crosshold.report.summary import Summary
+from crosshold.report.tidy import tidy_tables
+from crosshold.tables.formats.csv_text import csv_text
 
 REPORT = "report.html"
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from crosshold.models.arrays import Array
 from crosshold.plots import axes
 from crosshold.plots.axes import BLUE, COLOURS, GREY, INK, MARKERS, RED, Z95
-from crosshold.pricing.estimates import ENOUGH_PATHS
+from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 
 # A log scale spans at most this many powers of ten; smaller values are bounds at its end.
 MOST_DECADES = 16

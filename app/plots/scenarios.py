@@ -13,7 +13,7 @@ from crosshold.plots import axes, marks
 from crosshold.plots.labels import rows_height
 from crosshold.plots.marks import Points
 from crosshold.pricing.result import Result
-from crosshold.pricing.scenarios import BASE
+from crosshold.pricing.stress.scenarios.scenario import BASE
 
 MOST_SCENARIOS = 4
 _LOSS = "outside_creditor_loss"

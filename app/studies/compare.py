@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crosshold.engine.blas import single_threaded_blas
 from crosshold.engine.clearing import solve_all
+from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import METHODS, resolve
 from crosshold.engine.solver import ITERATIONS, LINEAR_SOLVES, WRONG_TRIALS, Method, Solver
 from crosshold.models.arrays import Array, Indices, number, whole_number
 from crosshold.models.errors import ConvergenceError, InputError, listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
-from crosshold.pricing.job import Lognormal
 from crosshold.pricing.result import Result, Table, fingerprints
-from crosshold.pricing.samplers import RandomSampler
-from crosshold.pricing.simulation import aligned_model
+from crosshold.pricing.simulation.job import Lognormal
+from crosshold.pricing.simulation.run import aligned_model
+from crosshold.pricing.simulation.samplers import RandomSampler
 from crosshold.studies.estimates import clock, mean_and_se
 
 DEFAULT_PATHS, MAX_PATHS = 4096, 2**18

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crosshold.engine.blas import single_threaded_blas
+from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.paper.methods import PaperMethod, paper_methods
 from crosshold.engine.paper.system import System
 from crosshold.engine.solver import ITERATIONS, LINEAR_SOLVES

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from crosshold.output import numerals
-from crosshold.output.summary import Chart, Summary, amount
-from crosshold.output.views import View
 from crosshold.pricing.result import Result
+from crosshold.report import numerals
+from crosshold.report.summary import Chart, Summary, amount
+from crosshold.report.views import View
 from crosshold.studies.compare import Comparison
 from crosshold.studies.efficiency import EfficiencyStudy
 from crosshold.studies.lags import LagStudy

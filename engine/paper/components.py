@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crosshold.engine.compiled import kernel
+from crosshold.engine.kernels.compiled import kernel
 from crosshold.engine.paper.batch import Batch
 from crosshold.engine.solver import ACCURACY
 from crosshold.models.arrays import Array

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crosshold.engine.compiled import kernel
+from crosshold.engine.kernels.compiled import kernel
 from crosshold.models.arrays import Array, Mask
 
 # From about this many firms LAPACK's blocked elimination repays a Python call for each scenario.

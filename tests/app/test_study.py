@@ -10,7 +10,7 @@ import typer
 from matplotlib.figure import Figure
 
 import crosshold as ch
-from crosshold.cli.study import study
+from crosshold.cli.commands.study import study
 from crosshold.engine.paper.methods import PAPER_METHODS, Iteration, TrialAndError
 from crosshold.models.generators import convex_network
 from crosshold.studies import efficiency, plots, published

@@ -70,7 +70,7 @@ def test_stored_scenarios():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_stored_results_open_whole_and_save_again(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr("crosshold.output.pictures.image_address", lambda chart: "data:,")
+    monkeypatch.setattr("crosshold.report.pictures.image_address", lambda chart: "data:,")
     stored = RELEASE / "results" / kind
     record, result = json.loads((stored / "result.json").read_text()), ch.load_result(stored)
     assert (result.kind, list(result.notes)) == (record["kind"], record["notes"])
@@ -86,7 +86,7 @@ def test_stored_results_open_whole_and_save_again(kind, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_tables_keep_their_columns(kind, tmp_path, monkeypatch):
-    monkeypatch.setattr("crosshold.output.pictures.image_address", lambda chart: "data:,")
+    monkeypatch.setattr("crosshold.report.pictures.image_address", lambda chart: "data:,")
     monkeypatch.chdir(shutil.copytree(RELEASE / "inputs", tmp_path / "inputs"))
     promises.save_result(kind, tmp_path / "out")
     before, now = ch.load_result(RELEASE / "results" / kind), ch.load_result(tmp_path / "out")

@@ -43,4 +43,4 @@ def crosshold(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def without_figures(monkeypatch):
     """Drawing takes most of the time of a small run, and has tests of its own."""
-    monkeypatch.setattr("crosshold.output.pictures.image_address", lambda chart: "data:,")
+    monkeypatch.setattr("crosshold.report.pictures.image_address", lambda chart: "data:,")

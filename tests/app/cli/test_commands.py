@@ -9,7 +9,7 @@ import pytest
 import crosshold as ch
 from crosshold.files.scenarios import load_scenarios
 from crosshold.output.record import load_result
-from crosshold.pricing.stress import stress
+from crosshold.pricing.stress.simulated import stress
 from support import shared
 
 pytestmark = pytest.mark.usefixtures("without_figures")

@@ -73,7 +73,9 @@ def test_a_misspelt_flag_is_bad_input(crosshold):
 def test_a_bad_folder_is_refused_before_the_run(crosshold, monkeypatch, out, cause):
     crosshold("example other")
     before = contents("demo"), contents("other")
-    monkeypatch.setattr("crosshold.pricing.prices.price", lambda *_, **__: pytest.fail("it ran"))
+    monkeypatch.setattr(
+        "crosshold.pricing.prices.price.price", lambda *_, **__: pytest.fail("it ran")
+    )
     status, _, err = crosshold("price demo --out", out)
     assert status == 2
     assert cause in err
@@ -84,7 +86,7 @@ def test_a_method_that_cannot_finish_gets_one_message(crosshold, monkeypatch):
     def give_up(*_, **__):
         raise ch.ConvergenceError("It did not settle.")
 
-    monkeypatch.setattr("crosshold.pricing.prices.price", give_up)
+    monkeypatch.setattr("crosshold.pricing.prices.price.price", give_up)
     assert crosshold("price demo") == (1, "", "Error: It did not settle.\n")
 
 

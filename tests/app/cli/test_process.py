@@ -15,7 +15,7 @@ PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
 # Says on standard output when the simulation is under way.
 ANNOUNCING = """
 from crosshold.cli.main import main
-from crosshold.pricing import prices
+from crosshold.pricing.prices import price as prices
 price = prices.price
 prices.price = lambda *a, **k: price(*a, **k | {"progress": lambda *_: print(flush=True)})
 main()

@@ -12,8 +12,8 @@ import crosshold as ch
 from crosshold.cli.terminal import print_table
 from crosshold.cli.waiting import COMPILING, compile_notice, progress_bar
 from crosshold.files.saving import save_system
-from crosshold.output.layout import Cells
-from crosshold.output.numerals import bound
+from crosshold.report.layout import Cells
+from crosshold.report.numerals import bound
 
 
 def test_names_are_not_markup_or_escape_codes(crosshold):

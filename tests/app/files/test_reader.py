@@ -11,11 +11,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from crosshold import InputError
-from crosshold.files import cells, text, workbook
 from crosshold.files.frames import read_table
-from crosshold.files.numerals import reading
 from crosshold.files.observations import load_observations
 from crosshold.files.system import from_tables, load
+from crosshold.tables.formats import cells, text, workbook
+from crosshold.tables.numerals import reading
 
 
 def firms_with(setting):

@@ -14,9 +14,9 @@ from scipy import sparse
 
 import crosshold as ch
 from crosshold.files.atomic import write_files
-from crosshold.files.csv_text import csv_text
 from crosshold.files.saving import save_system
 from crosshold.files.system import load
+from crosshold.tables.formats.csv_text import csv_text
 from support import random_network
 
 AWKWARD = [

@@ -4,9 +4,9 @@ import pytest
 
 import crosshold as ch
 from crosshold.files.scenarios import load_scenarios
-from crosshold.pricing.cascade import cascade
-from crosshold.pricing.scenarios import Scenario
-from crosshold.pricing.shocks import Shock, Sweep
+from crosshold.pricing.stress.cascade import cascade
+from crosshold.pricing.stress.scenarios.scenario import Scenario
+from crosshold.pricing.stress.scenarios.shocks import Shock, Sweep
 from support import ROOT
 
 TEXT = """format = 1

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import crosshold as ch
-from crosshold.output.clearing import clearing_result
-from crosshold.output.combined import with_risk
-from crosshold.output.overview import overview
-from crosshold.pricing.cascade import cascade
-from crosshold.pricing.reverse import reverse_stress
-from crosshold.pricing.shocks import Shock, Sweep
-from crosshold.pricing.stress import stress
+from crosshold.pricing.stress.cascade import cascade
+from crosshold.pricing.stress.reverse import reverse_stress
+from crosshold.pricing.stress.scenarios.shocks import Shock, Sweep
+from crosshold.pricing.stress.simulated import stress
+from crosshold.report.kinds.clearing import clearing_result
+from crosshold.report.kinds.combined import with_risk
+from crosshold.report.kinds.overview import overview
 
 NAMES = ["<script>x</script>", r"=1+1 $\oops$", "中国\x1b[31m Банк"]
 HELD = np.array([[0, 0.2, 0.1], [0.1, 0, 0.2], [0.3, 0.1, 0]])

@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from crosshold.output.numerals import bound, chance, estimate
-from crosshold.output.views import View
+from crosshold.report.numerals import bound, chance, estimate
+from crosshold.report.views import View
 
 
 def parsed(text):

@@ -9,7 +9,7 @@ import pytest
 
 import crosshold as ch
 from crosshold.output.record import load_result, record_text
-from crosshold.output.tidy import json_text
+from crosshold.report.tidy import json_text
 from crosshold.saving import save
 
 # Never write this file again: it stands for the records that users have kept.

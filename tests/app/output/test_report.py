@@ -8,10 +8,10 @@ import pytest
 from defusedxml import ElementTree
 
 import crosshold as ch
-from crosshold.output.combined import with_risk
-from crosshold.output.report import report_html
-from crosshold.output.summaries import summary_of
-from crosshold.pricing.cascade import cascade
+from crosshold.pricing.stress.cascade import cascade
+from crosshold.report.kinds.combined import with_risk
+from crosshold.report.kinds.summaries import summary_of
+from crosshold.report.page import report_html
 from crosshold.saving import save
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::crosshold.AccuracyWarning")

@@ -1,0 +1,130 @@
+"""`crosshold risk` and `crosshold greeks`."""
+
+import csv
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from crosshold.cli import options
+from crosshold.cli.cluster import executor_at
+from crosshold.cli.waiting import working
+from crosshold.models.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from crosshold.models.network import Network
+
+Groups = Annotated[
+    list[str] | None,
+    Option(
+        "--group",
+        metavar="NAME=FIRM,FIRM",
+        help="A group whose joint defaults to count; repeat for more. Quote a name with a comma.",
+    ),
+]
+GroupBy = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help="One group for each value in this column of the firms table."),
+]
+Levels = Annotated[
+    str, Option(metavar="X,X", help="Confidence levels of value at risk and expected shortfall.")
+]
+Matrices = Annotated[
+    bool | None,
+    Option(
+        "--matrices/--no-matrices",
+        help="Joint and conditional defaults of all pairs; by default up to 200 firms.",
+    ),
+]
+Measure = Annotated[
+    str, Option(metavar="NAME", help="risk-neutral, or real-world to use the system's drift.")
+]
+
+
+def risk(
+    system: options.SystemFile,
+    paths: options.Paths = options.DEFAULT_PATHS,
+    seed: options.Seed = 0,
+    method: options.Method = "auto",
+    sampler: options.Sampler = "auto",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    group: Groups = None,
+    group_by: GroupBy = None,
+    levels: Levels = "0.99,0.999",
+    matrices: Matrices = None,
+    measure: Measure = "risk-neutral",
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Defaults by cause, joint defaults, and tail losses."""
+    from crosshold.cli.delivery import Delivery, input_files
+    from crosshold.files.system import load_system
+    from crosshold.pricing.risk.systemic import systemic_risk
+
+    loaded = load_system(system)
+    groups, fractions = _groups(loaded.network, group or [], group_by), _levels(levels)
+    delivery = Delivery(out, as_json, input_files(system, loaded.inputs))
+    with executor_at(scheduler) as executor, working("Simulating") as progress:
+        result = systemic_risk(
+            *(loaded.network, loaded.model, paths, seed, method, sampler, workers, executor),
+            groups=groups,
+            levels=fractions,
+            matrices=matrices,
+            measure=measure,
+            progress=progress,
+        )
+    delivery.deliver(result, network=loaded.network)
+
+
+def greeks(
+    system: options.SystemFile,
+    paths: options.Paths = options.DEFAULT_PATHS,
+    seed: options.Seed = 0,
+    method: options.Method = "auto",
+    sampler: options.Sampler = "auto",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Delta, vega, rho, theta and systemic importance."""
+    from crosshold.cli.delivery import Delivery, input_files
+    from crosshold.files.system import load_system
+    from crosshold.pricing.greeks import sensitivities
+
+    loaded = load_system(system)
+    delivery = Delivery(out, as_json, input_files(system, loaded.inputs))
+    with executor_at(scheduler) as executor, working("Simulating") as progress:
+        result = sensitivities.greeks(
+            *(loaded.network, loaded.model, paths, seed, method, sampler, workers, executor),
+            progress=progress,
+        )
+    delivery.deliver(result, network=loaded.network)
+
+
+def _groups(network: "Network", given: list[str], column: str | None) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    if column is not None:
+        attributes = network.attributes
+        if not len(attributes.columns):
+            raise InputError(
+                "--group-by needs a further column, such as country, in the firms table."
+            )
+        if column not in attributes:
+            raise unknown("column", column, map(str, attributes.columns))
+        groups = {str(key): rows.index.tolist() for key, rows in attributes.groupby(column)}
+    for text in given:
+        name, _, members = (part.strip() for part in text.partition("="))
+        if not (name and members) or "\n" in members or "\r" in members:
+            raise InputError(f"--group {text!r} is not a group. Write NAME=FIRM,FIRM.")
+        if name in groups:
+            raise InputError(f"There are two groups called {name!r}. Rename one.")
+        groups[name] = [firm.strip() for firm in next(csv.reader([members], skipinitialspace=True))]
+    return groups
+
+
+def _levels(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"--levels is {text!r}. Give fractions, as 0.99,0.999.") from None

@@ -1,0 +1,139 @@
+"""`crosshold stress`: simulated, instantaneous or reverse."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Context, Option
+
+from crosshold.cli import options
+from crosshold.cli.cluster import executor_at
+from crosshold.cli.waiting import working
+from crosshold.models.errors import InputError, listed, unknown
+
+if TYPE_CHECKING:
+    from crosshold.pricing.result import Result
+    from crosshold.pricing.stress.scenarios.scenario import Scenario
+
+ScenarioFile = Annotated[Path | None, Argument(metavar="SCENARIOS", help="A scenario file.")]
+Chosen = Annotated[
+    list[str] | None,
+    Option(
+        "--scenario", metavar="NAME", help="Run only this scenario of the file; repeat for more."
+    ),
+]
+EachFirm = Annotated[
+    bool, Option("--each-firm-fails", help="Add a scenario for each firm, wiping out its assets.")
+]
+Instantaneous = Annotated[
+    bool,
+    Option("--instantaneous", help="Clear without simulation, and show defaults round by round."),
+]
+Reverse = Annotated[
+    bool,
+    Option(
+        "--reverse",
+        help="Find the smallest shock at which each firm, and k firms, default: a multiple of one "
+        "scenario or of --direction, and by default a proportional fall of all outside assets.",
+    ),
+]
+Direction = Annotated[
+    str | None,
+    Option(metavar="COLUMN", help="With --reverse: the column of losses in the firms table."),
+]
+
+
+def stress(
+    context: Context,
+    system: options.SystemFile,
+    scenarios: ScenarioFile = None,
+    scenario: Chosen = None,
+    each_firm_fails: EachFirm = False,
+    instantaneous: Instantaneous = False,
+    reverse: Reverse = False,
+    direction: Direction = None,
+    paths: options.Paths = options.DEFAULT_PATHS,
+    seed: options.Seed = 0,
+    method: options.Method = "auto",
+    sampler: options.Sampler = "auto",
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    out: options.Out = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run stress scenarios, or a reverse stress test.
+
+    With --out, the base case's systemic risk and diagnostics are computed too, for a full report.
+    """
+    from crosshold.cli.delivery import Delivery, input_files
+    from crosshold.files.system import load_system
+    from crosshold.pricing.prices.price import price
+    from crosshold.pricing.risk.systemic import systemic_risk
+    from crosshold.pricing.stress.cascade import cascade
+    from crosshold.pricing.stress.reverse import reverse_stress
+    from crosshold.pricing.stress.scenarios.scenario import each_firm_fails as failures
+    from crosshold.pricing.stress.simulated import stress as simulate
+    from crosshold.report.kinds.combined import with_diagnostics, with_risk
+
+    _require_one_mode(context)
+    loaded, cases = load_system(system), _scenarios(scenarios, scenario or [])
+    network, model, inputs = loaded.network, loaded.model, input_files(system, loaded.inputs)
+    inputs |= {Path(case.origin.path): case.origin.sha256 for case in cases if case.origin}
+    cases += [failures()] * each_firm_fails
+    if reverse and len(cases) > 1:
+        raise InputError(
+            f"--reverse follows one scenario. Choose with --scenario from "
+            f"{listed(case.name for case in cases)}."
+        )
+    if not (cases or reverse):
+        raise InputError("There is no scenario. Give a scenario file, or --each-firm-fails.")
+    delivery = Delivery(out, as_json, inputs)
+    result: Result
+    with executor_at(scheduler) as executor, working("Stressing") as progress:
+        if reverse:
+            along = cases[0] if cases else direction
+            result = reverse_stress(network, model, along, method, progress=progress)
+        elif instantaneous:
+            result = cascade(network, model, cases, method, progress=progress)
+        else:
+            run = (paths, seed, method, sampler, workers, executor)
+            result = simulate(network, model, cases, *run, progress=progress)
+            if out is not None:
+                run = (paths, seed, method, result.settings["sampler"], workers, executor)
+                base = price(network, model, *run, diagnostics=True, progress=progress)
+                risk = systemic_risk(network, model, *run, progress=progress)
+                # The stress test has already said all that pricing the base case would.
+                risk = replace(risk, notes=tuple(n for n in risk.notes if n not in base.notes))
+                result = with_risk(with_diagnostics(result, base), risk)
+    delivery.deliver(result, network=network)
+
+
+def _require_one_mode(context: Context) -> None:
+    """A flag that the mode would ignore is a mistake."""
+    defaults = {parameter.name: parameter.default for parameter in context.command.params}
+    given = {key for key, value in context.params.items() if value and value != defaults[key]}
+    simulated = ("paths", "seed", "sampler", "workers", "scheduler")
+    for mode, others in (
+        ("reverse", ("instantaneous", "each_firm_fails", *simulated)),
+        ("instantaneous", simulated),
+    ):
+        for other in others:
+            if {mode, other} <= given:
+                flag = other.replace("_", "-")
+                raise InputError(f"--{flag} does not apply with --{mode}. Leave one of them out.")
+    if "direction" in given and ("reverse" not in given or "scenarios" in given):
+        raise InputError("--direction goes with --reverse, in place of a scenario file.")
+
+
+def _scenarios(file: Path | None, chosen: list[str]) -> "list[Scenario]":
+    from crosshold.files.scenarios import load_scenarios
+
+    if file is None:
+        if chosen:
+            raise InputError("--scenario chooses from a scenario file. Give one after the system.")
+        return []
+    found = {scenario.name: scenario for scenario in load_scenarios(file)}
+    for name in chosen:
+        if name not in found:
+            raise unknown("scenario", name, found)
+    return [found[name] for name in dict.fromkeys(chosen or found)]

@@ -1,0 +1,1 @@
+"""The market's part of a system."""

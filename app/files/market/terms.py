@@ -1,0 +1,91 @@
+"""The market's part of a system: rate, maturity, correlation, and ratios by firm."""
+
+import numpy as np
+
+from crosshold.files.firms import Firms
+from crosshold.files.market.correlation import read_correlation
+from crosshold.files.market.curve import read_horizon
+from crosshold.files.settings import Settings
+from crosshold.models import arrays
+from crosshold.models import correlation as correlations
+from crosshold.models.arrays import Array, Names, Numbers
+from crosshold.models.errors import InputError
+from crosshold.models.from_data import curves
+from crosshold.models.from_data.curves import Horizon
+from crosshold.models.from_data.repair import repaired
+from crosshold.models.merton import MAX_LOG_GROWTH
+from crosshold.tables.problems import in_file
+from crosshold.tables.source import Record, Source
+
+
+def horizon_of(settings: Settings, record: Record) -> Horizon:
+    values = settings.values
+    for key, default in (("rate", "0"), ("maturity", "1 year")):
+        if key not in values:
+            record.notes.append(f"No {key} is given: it is taken to be {default}.")
+    rate, maturity = values.get("rate", 0.0), values.get("maturity", 1.0)
+    start, day_count = values.get("valuation_date"), values.get("day_count")
+    extrapolate = values.get("extrapolate", False)
+    with in_file(settings.label):
+        if start is not None:
+            curves.quantlib_date(start, "valuation_date")
+        if day_count is not None:
+            curves.day_counter(day_count)
+        if isinstance(rate, Source):
+            curves.years_to(maturity, start, day_count)
+        else:
+            found = curves.horizon(rate, maturity, start, day_count, extrapolate)
+    if isinstance(rate, Source):
+        found = read_horizon(rate, record, maturity, start, day_count, extrapolate)
+    if curves.is_date(maturity) and start is not None:
+        record.notes.append(
+            f"From {start} to maturity on {maturity} is a year fraction of {found.maturity:.6g}"
+            + f" under {day_count or curves.DEFAULT_DAY_COUNT}"
+            * (day_count is not None or isinstance(rate, Source | float))
+            + "."
+        )
+    if abs(found.rate) * found.maturity > MAX_LOG_GROWTH:
+        raise InputError(
+            f"{settings.label}: rate {found.rate:g} over {found.maturity:g} years is out of range. "
+            "Give the rate as a fraction (0.03 for 3%) and the maturity in years."
+        )
+    return found
+
+
+def correlation_of(settings: Settings, record: Record, firms: Firms) -> Numbers:
+    given, label = settings.values.get("correlation"), settings.label
+    if given is None:
+        if len(firms.names) > 1:
+            record.notes.append("No correlation is given: outside assets are independent.")
+        return 0.0
+    if isinstance(given, Source):
+        given, label = read_correlation(given, record, firms.index)
+    return valid_correlation(given, firms.names, label, settings, record)
+
+
+def valid_correlation(
+    given: Numbers, names: Names, label: str, settings: Settings, record: Record
+) -> Numbers:
+    """Checked, after a repair if the settings ask for one."""
+    with in_file(label):
+        if settings.values.get("repair_correlation") and isinstance(given, np.ndarray):
+            given, note = repaired(arrays.aligned(given, names, "correlation", (0, 1)), names)
+            record.notes.extend([note] if note else [])
+        return correlations.as_given(correlations.checked(given, names))
+
+
+def by_firm(key: str, settings: Settings, record: Record, firms: Firms) -> Array | None:
+    """A column of the firms table, with the system file's value where it is absent or blank."""
+    column, stated = firms.values.get(key), settings.values.get(key)
+    if stated is None:
+        return column
+    with in_file(settings.label):
+        default = arrays.per_firm(stated, firms.names, key, -np.inf)
+    if column is None:
+        return default
+    blank = np.isnan(column)
+    record.notes.append(
+        f"The {key} column of {firms.label} comes before the one value given for all firms, "
+        f"which is used for {blank.sum() or 'none'} of them."
+    )
+    return np.where(blank, default, column)

@@ -1,0 +1,1 @@
+"""Findings, number formats and the page."""

@@ -1,0 +1,1 @@
+"""One summary for each kind of result."""

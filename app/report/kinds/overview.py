@@ -1,0 +1,73 @@
+"""A system as it was read, before anything is simulated."""
+
+import numpy as np
+import pandas as pd
+
+from crosshold.engine.clearing import clear
+from crosshold.models.merton import Merton
+from crosshold.models.network import Network
+from crosshold.plots.labels import counted
+from crosshold.pricing.result import Result, Table, fingerprints
+from crosshold.report.numerals import number
+from crosshold.report.summary import Summary, named
+from crosshold.report.views import View
+
+
+class Overview(Result):
+    """The result of `crosshold check`."""
+
+    kind = "check"
+
+    firms = Table()
+    system = Table()
+
+
+def overview(network: Network, model: Merton) -> Overview:
+    model = model.aligned(network.names)
+    debt, outside = network.total_debt, network.outside_shares
+    owed_inside = ((1 - outside[:-1]) * network.class_debt).sum(axis=0)
+    expected = clear(network, model.forward)
+    firms = {
+        "assets": model.assets,
+        "debt": debt,
+        "volatility": model.volatility,
+        "debt_held": network.debt_held,
+        "debt_share_inside": np.divide(owed_inside, debt, np.zeros(len(debt)), where=debt > 0),
+        "equity_share_inside": 1 - outside[-1],
+        "forward_margin": expected.margin,
+        "forward_default": expected.defaulted,
+    }
+    totals = {
+        "firms": network.size,
+        "debt_classes": len(network.classes),
+        "debt_holdings": sum(matrix.count_nonzero() for matrix in network.claims[:-1]),
+        "equity_holdings": network.claims[-1].count_nonzero(),
+        "outside_assets": model.assets.sum(),
+        "debt": debt.sum(),
+        "debt_held_inside": owed_inside.sum(),
+    }
+    tables = {
+        "firms": pd.DataFrame(firms, index=pd.Index(network.names, name="name")),
+        "system": pd.DataFrame({"value": totals}, dtype=float).rename_axis("measure"),
+    }
+    settings = {"rate": model.rate, "maturity": model.maturity, "default_costs": network.has_costs}
+    return Overview(tables, settings, network.notes, fingerprints(network, model))
+
+
+def overview_summary(result: Result) -> Summary:
+    firms, totals = result.tables["firms"], result.tables["system"]["value"]
+    classes = f" in {totals['debt_classes']:.0f} classes" * int(totals["debt_classes"] > 1)
+    failing = firms.index[firms["forward_default"]]
+    findings = [
+        f"The system is valid: {counted(len(firms), 'firm')}, "
+        f"{counted(int(totals['debt_holdings']), 'holding')} of debt{classes} and "
+        f"{totals['equity_holdings']:,.0f} of equity"
+        f"{', with default costs' * result.settings['default_costs']}.",
+        f"Outside assets total {number(totals['outside_assets'])}. Debts total "
+        f"{number(totals['debt'])}, of which {number(totals['debt_held_inside'])} is held inside "
+        "the system.",
+        "If outside assets grow at the risk-free rate until maturity, "
+        + (f"{named(failing)} will default." if len(failing) else "no firm defaults."),
+    ]
+    columns = ("assets", "debt_held", "debt", "volatility", "forward_margin")
+    return Summary("The system", findings, [View("Balance sheets", firms, columns, "debt")])

@@ -1,0 +1,150 @@
+"""Who fails, why, and what it costs. A pricing run shows the parts for which it has tables."""
+
+import numpy as np
+
+from crosshold.pricing.result import Result
+from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
+from crosshold.report.numerals import chance, number
+from crosshold.report.summary import (
+    Chart,
+    Summary,
+    amount,
+    chart,
+    named,
+    probability,
+    rows_chart,
+    rows_for,
+    several_of,
+)
+from crosshold.report.views import View
+
+MATRIX_FIRMS = 20
+
+
+def risk_summary(result: Result) -> Summary:
+    tables, measure = result.tables, result.settings["measure"]
+    causes = ("default_probability", "fundamental", "contagious")
+    counts, contributions = tables["default_count"].iloc[1:], tables["contributions"]
+    level = tables["tail"].index.max()
+    at_level = contributions[contributions.index.get_level_values("level") == level]
+    views = [
+        View(f"Default probabilities by cause ({measure})", tables["firms"], causes, causes[0]),
+        View(f"Number of defaults ({measure})", counts, ("probability", "at_least")),
+        View("Outside creditors' losses at maturity", tables["tail"]),
+        View("Contributions to those losses", at_level, rank="expected_shortfall"),
+    ]
+    findings = [*default_findings(result), *loss_findings(result)]
+    if "groups" in tables:
+        views.append(View(f"Defaults within groups ({measure})", tables["groups"]))
+        findings += [
+            f"In the group {named([name])}, any firm fails with probability "
+            f"{probability(rows.iloc[0], 'at_least')}, and all {len(rows):,} with "
+            f"{probability(rows.iloc[-1], 'at_least')}."
+            for name, rows in list(tables["groups"].groupby("group", sort=False))[:5]
+        ]
+    charts = [*default_charts(result), *loss_charts(result)]
+    return Summary(f"Systemic risk ({measure})", findings, views, charts)
+
+
+def default_findings(result: Result) -> list[str]:
+    firms, counts = result.tables["firms"], result.tables["default_count"]
+    measure = result.settings.get("measure", "risk-neutral")
+    years = (
+        f"{number(result.settings['maturity'], 3)} year{'s' * (result.settings['maturity'] != 1)}"
+    )
+    findings = [
+        f"The {measure} probability that any firm is in default in {years} is "
+        f"{probability(counts.iloc[1], 'at_least')}"
+    ]
+    if not firms["default_probability"].any():
+        return [f"{findings[0]}: none defaulted on any of {result.settings['paths']:,} paths."]
+    several = several_of(len(firms))
+    if several < len(counts) and counts["effective_paths"].iloc[several] >= ENOUGH_PATHS:
+        findings[0] += f"; for {several:,} or more of the {len(firms):,} it is "
+        findings[0] += probability(counts.iloc[several], "at_least")
+    name = str(firms["default_probability"].idxmax())
+    findings[0] += "."
+    findings.append(
+        f"{named([name])} is the likeliest to default, at "
+        f"{probability(firms.loc[name], 'default_probability')}."
+    )
+    return [*findings, *_contagion(result), *_strongest_link(result)]
+
+
+def loss_findings(result: Result) -> list[str]:
+    if "tail" not in result.tables:
+        return []
+    row = result.tables["tail"].iloc[-1]
+    level, parts = result.tables["tail"].index[-1], result.tables["contributions"]
+    if not row["expected_shortfall"] > 0:
+        return []
+    largest = parts.xs(level)["expected_shortfall"].idxmax()
+    share = parts.xs(level)["expected_shortfall"].max() / row["expected_shortfall"]
+    return [
+        f"At the {100 * level:g}% level, outside creditors' value at risk is "
+        f"{amount(row, 'value_at_risk')} and their expected shortfall "
+        f"{amount(row, 'expected_shortfall')}, about {number(100 * share, 2)}% of it from "
+        f"{named([largest])}."
+    ]
+
+
+def default_charts(result: Result) -> list[Chart]:
+    count, title, caption = len(result.tables["firms"]), "Default probabilities", ""
+    if "contagious" in result.tables.get("causes", result.tables["firms"]):
+        title += " by cause"
+        caption = (
+            "A fundamental default happens even if all debtors pay in full. "
+            "A contagious one happens only because some do not."
+        )
+    charts = [
+        rows_chart(title, "plot_default_probabilities", result, rows_for(count), caption),
+        chart("How many firms default", "plot_default_count", result),
+    ]
+    if "conditional" in result.tables and count > 1:
+        caption = "Both holdings and correlated assets make firms fail together."
+        height, plot = min(2 + 0.42 * count, 5.6), "plot_conditional_defaults"
+        charts.append(
+            chart("Conditional defaults", plot, result, caption, height, most=MATRIX_FIRMS)
+        )
+    return charts
+
+
+def loss_charts(result: Result) -> list[Chart]:
+    if "tail" not in result.tables or not result.tables["tail"]["expected_shortfall"].any():
+        return []
+    caption = "What each firm's outside creditors lose, on average, in the worst outcomes."
+    rows = min(len(result.tables["firms"]), 12)
+    return [rows_chart("Who causes the large losses", "plot_contributions", result, rows, caption)]
+
+
+def _contagion(result: Result) -> list[str]:
+    causes = result.tables.get("causes", result.tables["firms"])
+    if "contagious" not in causes:
+        return []
+    if not causes["contagious"].any():
+        return ["No simulated default was caused by contagion."]
+    name = str(causes["contagious"].idxmax())
+    share = causes["contagious"].sum() / causes["default_probability"].sum()
+    return [
+        f"Contagion causes about {number(100 * share, 2)}% of expected defaults. It threatens "
+        f"{named([name])} most, at {probability(causes.loc[name], 'contagious')}."
+    ]
+
+
+def _strongest_link(result: Result) -> list[str]:
+    """Given the likeliest default, whose estimate is the best supported."""
+    firms = result.tables["firms"]
+    if "conditional" not in result.tables or len(firms) < 2:
+        return []
+    first = int(firms["default_probability"].argmax())
+    values, errors = (
+        result.tables[key].to_numpy()[first] for key in ("conditional", "conditional_se")
+    )
+    others = np.where(np.arange(len(firms)) == first, 0, np.nan_to_num(values))
+    second = int(others.argmax())
+    if others[second] == 0 or firms["effective_paths"].iloc[first] < ENOUGH_PATHS:
+        return []
+    return [
+        f"If {named([firms.index[first]])} defaults, {named([firms.index[second]])} is the "
+        f"likeliest to default too, at {chance(values[second], errors[second])}."
+    ]

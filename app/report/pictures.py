@@ -1,0 +1,35 @@
+"""Charts as images inside a page."""
+
+import base64
+import io
+import warnings
+
+import matplotlib.style
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import TightLayoutEngine
+
+from crosshold.report.summary import Chart
+
+WIDTH = 9.0
+# Text stays text, so that the browser supplies the letters that Matplotlib's font lacks.
+_STYLE = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "crosshold",
+    "font.sans-serif": ["DejaVu Sans", "Verdana"],
+    "font.size": 9,
+}
+
+
+def image_address(chart: Chart) -> str:
+    """A data address. As an image, an SVG can neither run a script nor fetch anything."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(figsize=(WIDTH, chart.height), dpi=72)
+        FigureCanvasSVG(figure)
+        chart.draw(figure.add_subplot())
+        # One pass, where a layout that belongs to the figure would measure every label thrice.
+        TightLayoutEngine(pad=0.6).execute(figure)
+        stream = io.BytesIO()
+        figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()

@@ -1,0 +1,62 @@
+"""Columns that Crosshold does not know: numbers where they are numbers, otherwise text."""
+
+import re
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crosshold.tables.formats.cells import key_of
+from crosshold.tables.headers import without_unit
+from crosshold.tables.quantities import ANY_NUMBER, holds_numbers, numbers
+from crosshold.tables.table import Table
+
+# Leading zeros, or more digits than a float holds.
+_CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
+
+
+def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
+    """Every column but the `skipped` ones of ours and a saved index, under a lower-case name."""
+    ours = {j: word for word, j in table.found.items()}
+    mapped = table.source.get("columns", {})
+    frame: dict[str, Any] = {}
+    for j, header in enumerate(table.headers):
+        name = ours[j] if j in ours else key_of(_without_common_unit(table, header)) or header
+        if not name or name in skipped or (j not in ours and is_saved_index(table, j)):
+            continue
+        if j not in ours and name in table.found:
+            if name in mapped:
+                continue
+            name = header
+        if name in frame:
+            table.problems.add(None, f"there is more than one column {name!r}. Rename one.")
+        frame[name] = typed(table, j)
+    return pd.DataFrame(frame, index=pd.RangeIndex(len(table.rows)))
+
+
+def _without_common_unit(table: Table, header: str) -> str:
+    """An amount in another unit than the firms' keeps the unit in its name, as a warning."""
+    bare, unit = without_unit(header)
+    return bare if unit.replace(" ", "") in table.money_units else header
+
+
+def is_saved_index(table: Table, column: int) -> bool:
+    """Whether this is the row number that pandas or R writes in front."""
+    unnamed = key_of(table.headers[column]) in ("", "index", "level_0", "x", "row")
+    leading = column == 0 or is_saved_index(table, column - 1) if unnamed and column < 3 else False
+    return leading and all(re.fullmatch("0|[1-9][0-9]*|", text) for text in table.texts(column))
+
+
+def typed(table: Table, column: int) -> Any:
+    cells, texts = table.columns[column], table.texts(column)
+    if not table.is_listed(column, "text"):
+        if texts and all(text.casefold() in ("true", "false") for text in texts):
+            return np.array([text.casefold() == "true" for text in texts])
+        coded = any(isinstance(cell, str) and _CODE.fullmatch(cell) for cell in cells)
+        if not any(texts) or (holds_numbers(cells) and not coded):
+            values = numbers(table, column, ANY_NUMBER, blank="missing")
+            whole = all(re.fullmatch("-?[0-9]{1,15}", text) for text in texts)
+            whole = whole and not table.is_listed(column, "percent")
+            return values.astype(np.int64) if whole else values
+    return [text or np.nan for text in texts]

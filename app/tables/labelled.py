@@ -1,0 +1,78 @@
+"""Tables with firms down the side, along the top, or both."""
+
+from collections import Counter
+
+from crosshold.models.arrays import Indices
+from crosshold.tables.attributes import is_saved_index
+from crosshold.tables.formats.cells import NameIndex
+from crosshold.tables.numerals import reading
+from crosshold.tables.table import Table, unknown_firm
+from crosshold.tables.total_rows import drop_totals, says_total
+
+
+def label_column(table: Table, index: NameIndex) -> int:
+    """The column that names each row's firm: the first, after any saved index."""
+    if "name" in table.found:
+        return table.found["name"]
+    free = [j for j in table.everything() if index.find(table.headers[j]) < 0]
+
+    def firms_in(j: int) -> int:
+        return sum(index.find(text) >= 0 for text in set(table.texts(j)))
+
+    if free and (best := max(map(firms_in, free[:50]))):
+        return next(j for j in free if firms_in(j) == best)
+    if 0 not in free:
+        raise table.problems.fatal(
+            "the rows have no names. Put each row's firm in a first column, so that nothing "
+            "depends on their order."
+        )
+    return 0
+
+
+def row_firms(table: Table, column: int, index: NameIndex) -> Indices:
+    """The firm of each row, once rows of totals are left out."""
+    values = [cells for j, cells in enumerate(table.columns) if j != column]
+    strangers = [i for i, label in enumerate(table.texts(column)) if index.find(label) < 0]
+    # A label with nothing beside it is a caption, such as the name of the axis.
+    table.drop_rows([i for i in strangers if all(cells[i] == "" for cells in values)])
+    labels = table.texts(column)
+    drop_totals(table, [i for i, x in enumerate(labels) if index.find(x) < 0 and says_total(x)])
+    firms = table.firms(column, index)
+    first: dict[int, int] = {}
+    table.problems.add_each(
+        [i for i, firm in enumerate(firms) if firm >= 0 and first.setdefault(firm, i) != i],
+        table.rows,
+        lambda i: f"{index.names[firms[i]]!r} has a second row. Keep one.",
+    )
+    return firms
+
+
+def value_columns(table: Table, label: int, index: NameIndex) -> list[int]:
+    """Every column but the labels, a saved index, and remarks, which hold no number at all."""
+
+    def is_wanted(j: int) -> bool:
+        if index.find(table.headers[j]) >= 0:
+            return True
+        return not is_saved_index(table, j) and any(reading(c).is_number for c in table.columns[j])
+
+    return [j for j in table.everything() if j != label and is_wanted(j)]
+
+
+def column_firms(table: Table, columns: list[int], index: NameIndex) -> dict[int, int]:
+    """The firm of each column, without columns of totals."""
+    firms = {j: index.find(table.headers[j]) for j in columns}
+    strangers = [j for j, firm in firms.items() if firm < 0]
+    for j in [j for j in strangers if says_total(table.headers[j])]:
+        strangers.remove(j)
+        table.record.notes.append(
+            f"Column {table.headers[j]!r} of {table.label} holds totals and was left out."
+        )
+    table.problems.add_each(
+        strangers,
+        [0] * len(table.headers),
+        lambda j: unknown_firm(table.headers[j], index, f"the header of column {j + 1}"),
+    )
+    for firm, count in Counter(firms.values()).items():
+        if firm >= 0 and count > 1:
+            table.problems.add(None, f"{index.names[firm]!r} has {count} columns. Keep one.")
+    return {j: firm for j, firm in firms.items() if firm >= 0}

@@ -1,0 +1,224 @@
+"""Columns of numbers: deciding the decimal mark and the unit, and checking the range."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from crosshold.models.arrays import LARGEST_AMOUNT, Array, Mask
+from crosshold.models.merton import MAX_VOLATILITY
+from crosshold.tables.formats.cells import Cell
+from crosshold.tables.headers import without_unit
+from crosshold.tables.numerals import NOTHING, Reading, hundredth, is_missing, reading
+from crosshold.tables.table import Table
+
+_PLAIN_COLUMN = re.compile(r"[-+0-9.eE\n]*")
+_PROVES_POINT = re.compile(r"\.(?![0-9]{3}(?![0-9]))|(?<![0-9])0\.|[0-9]{4}\.")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    low: float
+    high: float
+    doubtful: float | None = None
+    """A fraction above this may be a percentage without its sign. None for money."""
+
+
+MONEY = Quantity(0, LARGEST_AMOUNT)
+SIGNED_MONEY = Quantity(-LARGEST_AMOUNT, LARGEST_AMOUNT)
+FRACTION = Quantity(0, 1, 1)
+CORRELATION = Quantity(-1.5, 1.5, 1.5)  # a little beyond 1 is left for the repair
+VOLATILITY = Quantity(0, MAX_VOLATILITY, 2)
+EQUITY_VOLATILITY = Quantity(0, MAX_VOLATILITY, 3)
+RATE = Quantity(-100, 100, 1)
+ANY_NUMBER = Quantity(-math.inf, math.inf, math.inf)
+
+
+def numbers(
+    table: Table,
+    column: int,
+    quantity: Quantity,
+    *,
+    blank: str = "refused",
+    owner: Callable[[int], str] | None = None,
+) -> Array:
+    """A checked column, NaN where it is blank or a problem was recorded.
+
+    `blank` is "refused", "allowed" (an empty cell or a dash), or "missing" (also n/a or NaN).
+    `owner` gives the firm of a row, for messages.
+    """
+    cells, header = table.columns[column], table.headers[column]
+    plain = _plain(table, column, quantity, blank != "refused")
+    if plain is not None:
+        return plain
+    seen = {cell: reading(cell) for cell in cells}
+    mark = _decimal_mark(table, column, seen)
+    side = int(mark == ",")
+    values = np.array([seen[cell][side] for cell in cells], dtype=np.float64)
+
+    def complain(rows: Mask, fault: Callable[[int], str]) -> None:
+        def message(i: int) -> str:
+            firm = f" of {owner(i)!r}" if owner else ""
+            return f"{header or 'the value'}{firm} {fault(i)}"
+
+        table.problems.add_each(np.flatnonzero(rows).tolist(), table.rows, message)
+        values[rows] = np.nan
+
+    unread = np.isnan(values)
+    if blank != "refused":
+        skipped = {c for c in seen if c in NOTHING or (blank == "missing" and is_missing(c))}
+        unread &= np.array([cell not in skipped for cell in cells], dtype=bool)
+    complain(unread, lambda i: _not_a_number(table, cells[i], mark))
+    # 0.5 and Percent(0.5) are one key of `seen`, so only text can be looked up there.
+    signed = np.array(
+        [(seen[c] if isinstance(c, str) else reading(c)).percent for c in cells], bool
+    )
+    if quantity.doubtful is None:
+        complain(signed, lambda i: f"is a percentage, {_shown(cells[i])}. Give an amount.")
+        _check_money_unit(table, header, {found.currency for found in seen.values()})
+    elif _in_percent(table, column, quantity):
+        values[~signed] = [hundredth(value) for value in values[~signed]]
+    elif table.source.get("percent") is not False:
+        doubtful = ~signed & (np.abs(values) > quantity.doubtful * (1 + 1e-9))
+        doubtful &= (values / 100 >= quantity.low) & (values / 100 <= quantity.high)
+        complain(doubtful, lambda i: _doubtful(table, column, values[i], quantity))
+    complain(
+        (values < quantity.low) | (values > quantity.high * (1 + 1e-9)),
+        lambda i: _out_of_range(values[i], quantity),
+    )
+    return np.minimum(values, quantity.high)
+
+
+def _plain(table: Table, column: int, quantity: Quantity, gaps: bool) -> Array | None:
+    """The fast way through a column as programs write it, or None if anything needs a look."""
+    cells = table.columns[column]
+    if table.source.get("decimal") == "," or table.source.get("percent"):
+        return None
+    if without_unit(table.headers[column])[1] or (not gaps and "" in cells):
+        return None
+    try:
+        text = "\n".join(cast(list[str], cells))
+        if not _PLAIN_COLUMN.fullmatch(text) or ("." in text and not _PROVES_POINT.search(text)):
+            return None
+        values = np.array([float(cast(str, cell) or "nan") for cell in cells])
+    except (TypeError, ValueError):
+        return None
+    largest = quantity.high if quantity.doubtful is None else min(quantity.high, quantity.doubtful)
+    return None if ((values < quantity.low) | (np.abs(values) > largest)).any() else values
+
+
+def holds_numbers(cells: list[Cell]) -> bool:
+    """Whether there are numbers, and nothing else but gaps."""
+    present = [cell for cell in set(cells) if not is_missing(cell)]
+    return bool(present) and all(reading(cell).is_number for cell in present)
+
+
+def rough_numbers(table: Table, column: int) -> Array:
+    """A column's numbers without any checks, NaN for whatever is not one."""
+    readings = [reading(cell) for cell in table.columns[column]]
+    marks = {found.mark for found in readings} - {None} or _table_marks(table)
+    comma = table.source.get("decimal", "," if marks == {","} else ".") == ","
+    return np.array([found[int(comma)] for found in readings], dtype=np.float64)
+
+
+def _decimal_mark(table: Table, column: int, seen: dict[Cell, Reading]) -> str:
+    """The setting, else what the column proves, else what the table proves."""
+    if table.source.get("decimal"):
+        return str(table.source.get("decimal"))
+    proofs = [found.mark for found in seen.values()]
+    if "." in proofs or "," in proofs:
+        return "," if proofs.count(",") > proofs.count(".") else "."
+    open_ended = [cell for cell, found in seen.items() if found.point != found.comma]
+    if not open_ended:
+        return "."
+    if len(_table_marks(table)) == 1:
+        return next(iter(_table_marks(table)))
+    cell = next((c for c in open_ended if "," in str(c)), open_ended[0])
+    # Where commas separate the cells, a point is the decimal mark unless something says otherwise.
+    if "," not in str(cell) and table.separator == "," and not _table_marks(table):
+        return "."
+    point, comma = table.source.hint('decimal = "."'), 'decimal = ","'
+    table.problems.add(
+        table.rows[table.columns[column].index(cell)],
+        f"{table.headers[column]} is {cell!r}, which is ambiguous, and no other number in the "
+        f"table settles it. For {seen[cell].point:g} use {point}, and for {seen[cell].comma:g} "
+        f"use {comma}.",
+    )
+    return "."
+
+
+def _table_marks(table: Table) -> set[str]:
+    if table.decimal_marks is None:
+        labels = {table.found.get(word) for word in ("name", "holder", "issuer", "class", "date")}
+        table.decimal_marks = set()
+        for j, cells in enumerate(table.columns):
+            if j in labels or table.is_listed(j, "text") or not holds_numbers(cells):
+                continue
+            marks = {mark for cell in set(cells) if (mark := reading(cell).mark)}
+            # In a column that we do not know, "1,2" may be a list, and so proves nothing.
+            unsure = (
+                table.separator == "," and table.source.role == "firms" and j in table.unclaimed()
+            )
+            table.decimal_marks |= {".", ","} if unsure and "," in marks else marks
+    return table.decimal_marks
+
+
+def _in_percent(table: Table, column: int, quantity: Quantity) -> bool:
+    setting = table.source.get("percent")
+    if setting is False:
+        return False
+    if setting is not True and table.is_listed(column, "percent"):
+        return True
+    by_header = column in table.found.values() and without_unit(table.headers[column])[1] == "%"
+    return quantity != ANY_NUMBER and (setting is True or by_header)
+
+
+def _check_money_unit(table: Table, header: str, symbols: set[str]) -> None:
+    if len(symbols - {""}) > 1:
+        table.problems.add(None, f"{header} mixes currencies. Convert all amounts to one.")
+    unit = without_unit(header)[1]
+    if unit == "%":
+        table.problems.add(None, f"{header!r} is in percent. Give amounts.")
+    elif unit and table.source.role != "prices":
+        table.money_units.setdefault(unit.replace(" ", ""), header)
+        if len(table.money_units) > 1:
+            first = next(iter(table.money_units.values()))
+            message = f"{first!r} and {header!r} state different units. Convert them to one."
+            table.problems.add(None, message)
+            table.money_units.popitem()
+
+
+def _not_a_number(table: Table, cell: Cell, mark: str) -> str:
+    if cell == "":
+        return "is empty. Give a number."
+    if reading(cell).is_number:
+        return (
+            f"is {_shown(cell)}, but the decimal mark of the column is {mark!r}. "
+            "Write all numbers one way, and set it with the decimal setting if that is wrong."
+        )
+    return f"is {_shown(cell)}, which is not a number. Give a finite number, without a unit."
+
+
+def _doubtful(table: Table, column: int, value: float, quantity: Quantity) -> str:
+    word = next((word for word, j in table.found.items() if j == column), None)
+    setting = table.source.hint(f'percent = ["{word}"]' if word else "percent = true")
+    literal = f" If {100 * value:g}% is meant, use percent = false." * bool(value <= quantity.high)
+    return (
+        f"is {value:g}, which is ambiguous: as a fraction it is {100 * value:g}%. Write "
+        f"{value:g}% or {value / 100:g}, or, if all are in percent, use {setting}.{literal}"
+    )
+
+
+def _out_of_range(value: float, quantity: Quantity) -> str:
+    if value < 0 <= quantity.low:
+        return f"is negative, {value:g}. Give a number of 0 or more."
+    low, high = (-1, 1) if quantity == CORRELATION else (quantity.low, quantity.high)
+    above = f" ({100 * value:g}%, above 100%)" * (quantity == FRACTION)
+    return f"is {value:g}{above}. Give a finite number from {low:g} to {high:g}."
+
+
+def _shown(cell: Cell) -> str:
+    return repr(str(cell)[:60])

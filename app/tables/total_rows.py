@@ -1,0 +1,95 @@
+"""Telling rows of totals from firms, some of which are called Total."""
+
+import re
+
+import numpy as np
+
+from crosshold.models.arrays import Array
+from crosshold.tables.quantities import rough_numbers
+from crosshold.tables.table import Table
+
+_WORDS = (
+    r"(?:grand |sub-? ?)?totals?|sum|summe|gesamt(?:summe|ergebnis)?|insgesamt|totale|totaal|totalt"
+    r"|average|mean|median"
+    r"|total général|somme|suma|summa|razem|итого|всего|合计|总计|合計|합계|σ|all(?: banks| firms)?"
+)
+_ONLY = re.compile(rf"\W*(?:{_WORDS})\W*(?:\(.*\))?", re.IGNORECASE)
+_PART = re.compile(rf"\W*(?:{_WORDS})\b.*|.*\b(?:sub)?total\W*", re.IGNORECASE)
+_AVERAGE = re.compile(r"(?:average|mean|median)\W*", re.IGNORECASE)
+# Totals of rounded figures are themselves a little off.
+SUM_TOLERANCE = 2e-3
+
+
+def says_total(label: str) -> bool:
+    return len(label) < 200 and bool(_PART.fullmatch(label))
+
+
+def drop_totals(table: Table, places: list[int]) -> None:
+    if places:
+        rows = ", ".join(str(table.rows[i]) for i in places[:10]) + ", ..." * (len(places) > 10)
+        table.record.notes.append(f"Row {rows} of {table.label} holds totals and was left out.")
+        table.drop_rows(places)
+
+
+def drop_total_firms(table: Table, label_column: int, amount_columns: list[int]) -> None:
+    """Leave out rows that add up others, and ask about a row that may or may not."""
+    setting = table.source.get("total_row")
+    if setting is False or len(table.rows) < 2:
+        return
+    labels = table.texts(label_column)
+    amounts = np.array([rough_numbers(table, j) for j in amount_columns]).T
+    totals, doubtful = find_totals(labels, amounts.reshape(len(labels), -1))
+    if setting:
+        stated = [i for i in doubtful if says_total(labels[i])] or [len(labels) - 1]
+        totals = sorted({*totals, *stated}) if doubtful or not totals else totals
+    else:
+        table.problems.add_each(
+            doubtful,
+            table.rows,
+            lambda i: (
+                f"{labels[i]!r} may be a row of totals or a firm. To leave it out use "
+                f"{table.source.hint('total_row = true')}; to keep it, total_row = false."
+            ),
+        )
+    drop_totals(table, totals)
+
+
+def find_totals(labels: list[str], amounts: Array) -> tuple[list[int], list[int]]:
+    """The rows that are surely totals, and those that may be. `amounts` is (rows, columns)."""
+    amounts = np.where(np.abs(amounts) < 1e200, amounts, np.nan)
+    last = len(labels) - 1
+    suspects = [i for i, label in enumerate(labels) if not label or says_total(label)][:1000]
+    is_firm = np.ones(len(labels), dtype=bool)
+    totals: list[int] = []
+    doubtful: list[int] = []
+    is_plain = is_firm.copy()
+    is_plain[suspects] = False
+    for i in suspects:
+        is_firm[i] = False
+        above = is_firm & (np.arange(len(labels)) < i)
+        block = above & (np.arange(len(labels)) > (totals[-1] if totals else -1))
+        bare = bool(_ONLY.fullmatch(labels[i]))
+        groups = [rows for rows in (above, block, is_firm, is_plain) if rows.sum() >= 2 - bare]
+        adds_up = any(_adds_up(amounts[i], amounts[rows], SUM_TOLERANCE) for rows in groups)
+        if adds_up or _AVERAGE.fullmatch(labels[i]) or (bare and np.isnan(amounts[i]).all()):
+            totals.append(i)
+            continue
+        # A total that is out of date is still at least as large as each of its parts.
+        largest = not (amounts[i] < amounts[is_firm]).any() and is_firm.sum() > 1
+        near = largest and _adds_up(amounts[i], amounts[is_firm], 0.1)
+        if labels[i] and (near or (bare and largest and i in (0, last))):
+            doubtful.append(i)
+        is_firm[i] = True
+    unmarked = last >= 3 and last not in suspects and amounts.shape[1] > 1
+    # Small round numbers add up by chance.
+    unmarked = unmarked and any(float(f"{x:.2g}") != x for x in amounts[last])
+    if unmarked and _adds_up(amounts[last], amounts[:last][is_firm[:last]], 1e-6):
+        doubtful.append(last)
+    return totals, doubtful
+
+
+def _adds_up(row: Array, parts: Array, tolerance: float) -> bool:
+    given = ~np.isnan(row)
+    sums = np.nansum(parts, axis=0)
+    close = np.abs(row - sums) <= tolerance * np.abs(sums)
+    return bool(row[given].any() and close[given].all())

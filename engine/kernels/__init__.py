@@ -1,0 +1,1 @@
+"""Compiling kernels, their vectors, and their threads."""

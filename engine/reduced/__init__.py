@@ -1,0 +1,1 @@
+"""The fast route for dense networks."""

@@ -1,0 +1,1 @@
+"""Inputs of the models, derived from the data that users have."""

@@ -1,0 +1,1 @@
+"""Who fails, why, and at what cost."""

@@ -1,0 +1,1 @@
+"""Drawing paths, running them, and turning their sums into estimates."""

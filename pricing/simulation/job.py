@@ -1,0 +1,149 @@
+"""The work of one task: draw scenarios, clear them and add them up, a block at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from threading import Event
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from crosshold.engine.kernels.blas import single_threaded_blas
+from crosshold.engine.kernels.compiled import kernel
+from crosshold.engine.solver import Solution, Solver
+from crosshold.models.arrays import Array, Indices, Mask
+from crosshold.models.merton import Merton
+from crosshold.pricing.simulation.plan import Task
+from crosshold.pricing.simulation.samplers import Sampler
+
+Sums: TypeAlias = dict[str, Array]
+# Entries with this prefix combine by their maximum instead of their sum.
+PEAK = "largest_"
+
+
+class Block(NamedTuple):
+    """Consecutive paths. The first three arrays have shape (paths, n)."""
+
+    shocks: Array
+    assets: Array
+    value: Array
+    counts: Indices
+    weights: Array
+    slots: Indices
+    """The row of the sums that each path belongs to, in ascending order."""
+
+    def by_slot(self) -> list[tuple[int, slice]]:
+        starts = [0, *(np.flatnonzero(np.diff(self.slots)) + 1), len(self.slots)]
+        return [(int(self.slots[a]), slice(a, b)) for a, b in pairwise(starts)]
+
+    def add_weighted(self, sums: Array, values: Array | Mask) -> None:
+        """Add `values` of shape (paths, k) to `sums` of shape (slots, k)."""
+        _add_weighted(np.ascontiguousarray(values, dtype=float), self.weights, self.slots, sums)
+
+
+class Statistic(Protocol):
+    """Something summed over paths. It is pickled to workers and shared between threads."""
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The name and shape of each sum, without the leading axis of slots."""
+
+    def add(self, block: Block, sums: Sums) -> None: ...
+
+
+class Lognormal:
+    """Outside assets at maturity as a function of the shocks."""
+
+    def __init__(self, model: Merton) -> None:
+        self.deviation = model.deviation
+        with np.errstate(divide="ignore"):
+            self._centre = np.log(model.forward) - self.deviation**2 / 2
+
+    def assets(self, shocks: Array, out: Array | None = None) -> Array:
+        out = np.empty_like(shocks) if out is None else out
+        _scale_and_shift(shocks, self.deviation, self._centre, out)
+        return np.exp(out, out=out)
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs, sent to it once."""
+
+    law: Lognormal
+    sampler: Sampler
+    solver: Solver
+    statistics: Sequence[Statistic]
+    seed: int
+    fold: int
+    """Replicates that share a slot."""
+    _idle: list[tuple[Block, Solution]] = field(default_factory=list)
+    """Buffers that finished tasks left for later ones."""
+
+    def empty_sums(self, slots: int) -> Sums:
+        shapes = {
+            k: shape for statistic in self.statistics for k, shape in statistic.shapes.items()
+        }
+        return {key: np.zeros((slots, *shape)) for key, shape in {**shapes, "weight": ()}.items()}
+
+    def first_slot(self, task: Task) -> int:
+        return task.stream[1] // self.fold
+
+    def run(self, task: Task, stop: Event | None = None) -> Sums:
+        slots = (task.stream[1] + np.arange(len(task.sizes))) // self.fold - self.first_slot(task)
+        ends, sums = np.cumsum(task.sizes), self.empty_sums(int(slots[-1]) + 1)
+        whole, buffers = self._buffers(stop)
+        seed = np.random.SeedSequence(self.seed, spawn_key=task.stream)
+        fill = self.sampler.stream(seed, task.sizes)
+        with single_threaded_blas():
+            for start in range(0, ends[-1], len(whole.slots)):
+                buffers.check_interrupt()
+                block, out, left = whole, buffers, ends[-1] - start
+                if left < len(whole.slots):
+                    block, out = Block._make(part[:left] for part in whole), buffers.rows(0, left)
+                fill(block.shocks, block.weights)
+                _assign_slots(start, ends, slots, block.weights, block.slots, sums["weight"])
+                self.solver.solve(self.law.assets(block.shocks, block.assets), out)
+                for statistic in self.statistics:
+                    statistic.add(block, sums)
+        self._idle.append((whole, buffers))
+        return sums
+
+    def _buffers(self, stop: Event | None) -> tuple[Block, Solution]:
+        try:
+            return self._idle.pop()
+        except IndexError:
+            rows, n = self.solver.block, len(self.law.deviation)
+            out, slots = replace(Solution.empty(rows, n), stop=stop), np.empty(rows, dtype=np.int64)
+            shocks, assets = np.empty((2, rows, n))
+            return Block(shocks, assets, out.value, out.counts, np.ones(rows), slots), out
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**self.__dict__, "_idle": []}
+
+
+@kernel
+def _assign_slots(
+    start: int, ends: Indices, slot_of: Indices, weights: Array, slots: Indices, total: Array
+) -> None:
+    """Give each path from `start` on the slot of its replicate, and add up the weights."""
+    first = 0
+    for replicate in range(len(ends)):
+        last = min(max(ends[replicate] - start, first), len(slots))
+        slots[first:last] = slot_of[replicate]
+        total[slot_of[replicate]] += weights[first:last].sum()
+        first = last
+
+
+@kernel
+def _scale_and_shift(shocks: Array, scale: Array, shift: Array, out: Array) -> None:
+    for s in range(len(shocks)):
+        for i in range(len(scale)):
+            out[s, i] = shift[i] + scale[i] * shocks[s, i]
+
+
+@kernel
+def _add_weighted(values: Array, weights: Array, slots: Indices, sums: Array) -> None:
+    for s in range(len(values)):
+        weight, row = weights[s], sums[slots[s]]
+        for k in range(values.shape[1]):
+            row[k] += weight * values[s, k]

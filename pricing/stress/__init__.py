@@ -1,0 +1,1 @@
+"""Stress tests: simulated, instantaneous and reverse."""

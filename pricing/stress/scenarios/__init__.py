@@ -1,0 +1,1 @@
+"""Scenarios, their shocks, and the systems that they make."""

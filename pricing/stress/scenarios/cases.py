@@ -1,0 +1,160 @@
+"""Scenarios spelt out as single shocked systems, all checked before any is run."""
+
+import hashlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+
+from crosshold.engine.methods import Auto, Pivot, resolve
+from crosshold.engine.solver import Method
+from crosshold.models.arrays import unique_names
+from crosshold.models.errors import InputError
+from crosshold.models.limits import MAX_OUTPUT_BYTES, require_at_most
+from crosshold.models.merton import Merton
+from crosshold.models.network import Network
+from crosshold.pricing.result import fingerprints
+from crosshold.pricing.simulation.run import aligned_model
+from crosshold.pricing.stress.scenarios.columns import Columns
+from crosshold.pricing.stress.scenarios.effects import System, shocked
+from crosshold.pricing.stress.scenarios.scenario import (
+    BASE,
+    Function,
+    Scenario,
+    Scenarios,
+    as_scenarios,
+)
+from crosshold.pricing.stress.scenarios.shocks import MAX_SCENARIOS, Shock
+
+# For one firm and class in one scenario, over all tables and while they are joined.
+ROW_BYTES = 512
+_FEWER = "Use fewer steps in a sweep, or select fewer firms in each_firm_fails."
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One value of a scenario's sweep, and one failing firm."""
+
+    name: str
+    scenario: Scenario
+    value: float | None = None
+    firm: str | None = None
+
+    @property
+    def shocks(self) -> list[Shock | Function]:
+        shocks = list(self.scenario.shocks)
+        if self.value is not None:
+            shocks = [s.at(self.value) if isinstance(s, Shock) else s for s in shocks]
+        return shocks + ([] if self.firm is None else [Shock("assets", self.firm, wipe_out=True)])
+
+    @property
+    def description(self) -> str:
+        words = (str(s) if isinstance(s, Shock) else "a Python function" for s in self.shocks)
+        return self.scenario.description or "; ".join(words)
+
+
+class Cases:
+    """Shocked systems are built again when needed, so that only one is in memory at a time."""
+
+    def __init__(
+        self, network: Network, model: Merton, scenarios: Scenarios, method: str | Method = "auto"
+    ) -> None:
+        self.base = network, aligned_model(network, model)
+        self._columns, chosen = Columns(*self.base), resolve(method)
+        # A user's function is called once, since it may be slow or random.
+        self._kept: dict[str, System] = {}
+        self._cases = self._spelt_out(as_scenarios(scenarios))
+        self.inputs, digest = fingerprints(*self.base), hashlib.sha256()
+        unconnected = Network([0])
+        for case, system in self:
+            if system[0] is not network and not isinstance(chosen, Auto | Pivot):
+                with case.scenario.blamed(name=case.name):
+                    chosen.prepare(system[0])
+            # Hashing the same large network again for each scenario would dominate a cascade.
+            hashed = unconnected if system[0] is network else system[0]
+            digest.update(ascii((case.name, fingerprints(hashed, system[1]))).encode())
+            if origin := case.scenario.origin:
+                self.inputs[PurePath(origin.path).name] = origin.sha256
+        self.inputs["scenarios"] = digest.hexdigest()
+
+    def __len__(self) -> int:
+        return len(self._cases)
+
+    def __iter__(self) -> Iterator[tuple[Case, System]]:
+        return ((case, self._system(case)) for case in self._cases)
+
+    def table(self) -> pd.DataFrame:
+        """What each scenario is: its name before it was spelt out, and its place in a sweep."""
+        cases = self._cases
+        columns = {
+            "group": [BASE, *(case.scenario.name for case in cases)],
+            "sweep_value": np.array([None, *(case.value for case in cases)], dtype=float),
+            "failed_firm": ["", *(case.firm or "" for case in cases)],
+            "description": ["no shock", *(case.description for case in cases)],
+        }
+        return pd.DataFrame(columns, pd.Index([BASE, *(c.name for c in cases)], name="scenario"))
+
+    def _spelt_out(self, scenarios: list[Scenario]) -> list[Case]:
+        network, cases = self.base[0], list[Case]()
+        for scenario in scenarios:
+            firms: list[str | None] = [None]
+            if selected := scenario.each_firm_fails:
+                with scenario.blamed():
+                    where = None if selected is True else selected
+                    chosen = self._columns.select(where, "each_firm_fails")
+                firms = [network.names[i] for i in np.flatnonzero(chosen)]
+            values: tuple[float | None, ...] = scenario.sweep or (None,)
+            count = len(cases) + len(values) * len(firms)
+            with scenario.blamed():
+                require_at_most(count, MAX_SCENARIOS, "scenarios", _FEWER)
+                rows = count * network.class_debt.size
+                require_at_most(rows, MAX_OUTPUT_BYTES // ROW_BYTES, "rows of results", _FEWER)
+            for value in values:
+                for firm in firms:
+                    shown = None if value is None else repr(value).removesuffix(".0")
+                    detail = ", ".join(part for part in (shown, firm) if part is not None)
+                    name = f"{scenario.name}: {detail}" if detail else scenario.name
+                    cases.append(Case(name, scenario, value, firm))
+        unique_names((case.name for case in cases), "the names of scenarios")
+        return cases
+
+    def _system(self, case: Case) -> System:
+        if case.name in self._kept:
+            return self._kept[case.name]
+        system, shocks = self.base, case.shocks
+        for number, shock in enumerate(shocks, 1):
+            with case.scenario.blamed(number, case.name):
+                if isinstance(shock, Shock):
+                    system = shocked(shock, *system, self._columns)
+                else:
+                    system = self._returned(shock(*system))
+        if not all(isinstance(shock, Shock) for shock in shocks):
+            self._kept[case.name] = system
+        return system
+
+    def _returned(self, found: object) -> System:
+        if not isinstance(found, tuple | list) or len(found) != 2:
+            raise InputError(
+                f"the function returned a {type(found).__name__}. Return (network, model)."
+            )
+        network, model = found[0], aligned_model(*found)
+        if network.names != self.base[0].names:
+            raise InputError(
+                "the function changed the firms or their order, so nothing can be compared with "
+                "the base case. To take a firm out, set its assets, debt and holdings to 0."
+            )
+        return network, model
+
+
+def stacked(tables: dict[str, dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:
+    """From tables by scenario to one table of each kind, with the scenario first in its index."""
+    kinds = dict.fromkeys(kind for found in tables.values() for kind in found)
+    return {
+        kind: pd.concat(
+            {name: found[kind] for name, found in tables.items() if kind in found},
+            names=["scenario"],
+        )
+        for kind in kinds
+    }

@@ -1,0 +1,169 @@
+"""Prices and default probabilities under scenarios, against the base case."""
+
+from dataclasses import replace
+from itertools import chain
+from typing import Any
+
+import pandas as pd
+
+from crosshold.engine.solver import Method
+from crosshold.models.errors import InputError, listed
+from crosshold.models.merton import Merton
+from crosshold.models.network import Network
+from crosshold.pricing.prices.price import warn
+from crosshold.pricing.prices.valuation import Valuation
+from crosshold.pricing.result import Result, Table
+from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
+from crosshold.pricing.simulation.run import Options, Progress, Simulation
+from crosshold.pricing.simulation.samplers import dimensions
+from crosshold.pricing.stress.changes import Run
+from crosshold.pricing.stress.scenarios.cases import Cases, stacked
+from crosshold.pricing.stress.scenarios.effects import System
+from crosshold.pricing.stress.scenarios.scenario import BASE, Scenarios
+
+
+class StressResult(Result):
+    """The result of `stress`. Every index starts with the scenario, and "base" comes first."""
+
+    kind = "stress"
+
+    firms = Table()
+    """By (scenario, name): the columns of `price`, then `debt_change`, `equity_change`,
+    `default_probability_change` and `spread_change`, each with its paired `_se`."""
+    system = Table()
+    """By (scenario, measure): `value` and `change`, each with `_se`."""
+    default_count = Table()
+    """By (scenario, defaults): the columns of `price`, then `at_least_change` with `_se`."""
+    classes = Table("The network has one class of debt.")
+    """By (scenario, name, class): the columns of `price`, then `debt_change`,
+    `loss_probability_change` and `spread_change`, each with `_se`."""
+    scenarios = Table()
+    """By scenario: `group`, `sweep_value`, `failed_firm` and `description`."""
+
+
+def stress(
+    network: Network,
+    model: Merton,
+    scenarios: Scenarios,
+    paths: int = 65536,
+    seed: int = 0,
+    method: str | Method = "auto",
+    sampler: str = "auto",
+    workers: int | None = None,
+    executor: Any = None,
+    *,
+    progress: Progress | None = None,
+) -> StressResult:
+    """Price the base case and each scenario on the same random numbers.
+
+    Parameters
+    ----------
+    scenarios
+        A list, or a mapping from names. Each is a `Scenario`, a `Shock`, a dict in the shape of
+        the file, or a function `(network, model) -> (network, model)`. All are checked before
+        any is run.
+    sampler
+        One for all runs. "auto" takes "importance" if the base case or any scenario needs it.
+    progress
+        Called with the paths done and the paths planned, over all scenarios.
+
+    The other arguments are those of `price`, and `paths` is for each scenario.
+
+    Examples
+    --------
+    >>> network = Network([1, 1], debt_holdings=[[0, 0.3], [0.3, 0]], names=["A", "B"])
+    >>> scenarios = {"A loses": {"on": "assets", "where": "A", "times": 0.7}}
+    >>> result = stress(network, Merton([0.9, 0.9], volatility=0.2), scenarios)
+    >>> result.firms.loc["A loses", "debt_change"].round(2).tolist()
+    [-0.09, -0.01]
+    """
+    options = Options(paths, seed, method, sampler, workers, executor, progress)
+    cases = Cases(network, model, scenarios, method)
+    if not len(cases):
+        raise InputError("There are no scenarios. Give at least one, or use price.")
+    name, choice = _one_sampler(cases, options)
+    models = chain([cases.base[1]], (system[1] for _, system in cases))
+    planned = sum(1 + (shocked.drift is not None) for shocked in models) * options.paths
+    runner = _Runner(replace(options, sampler=name), planned)
+    base = runner.run(BASE, cases.base)
+    by_scenario = {BASE: base.compared_with(base)}
+    described = base.simulation.described(*choice, scenarios=len(cases))
+    notes = dict.fromkeys(described["notes"])
+    width, unpaired = dimensions(cases.base[1].dependence, network.size), []
+    for case, system in cases:
+        by_scenario[case.name] = runner.run(case.name, system).compared_with(base)
+        notes |= dict.fromkeys(system[0].notes)
+        if dimensions(system[1].dependence, network.size) != width:
+            unpaired.append(case.name)
+    if unpaired:
+        notes[
+            f"The correlation of {listed(unpaired)} has other factors than the base case, so its "
+            "paths are not paired with it. The errors of its changes allow for that."
+        ] = None
+    tables = stacked(by_scenario) | {"scenarios": cases.table()}
+    tables["firms"] = _in_order(tables["firms"])
+    cautions = warn(runner.cautions())
+    return StressResult(tables, described["settings"], (*notes, *cautions), cases.inputs)
+
+
+def _one_sampler(cases: Cases, options: Options) -> tuple[str, list[str]]:
+    """Its name, and a sentence on the choice if that was left open."""
+    if options.sampler != "auto":
+        return options.sampler, []
+    probe = replace(options, method="auto")
+    systems = chain([(BASE, cases.base)], ((case.name, system) for case, system in cases))
+    for name, system in systems:
+        chosen = Simulation(*system, probe).sampler.name
+        if chosen == "importance":
+            return chosen, [f"Sampler {chosen!r} was chosen as defaults are rare in {name!r}."]
+    # Short of that, the choice depends only on the number of firms.
+    return chosen, [f"Sampler {chosen!r} was chosen as it is the choice for every scenario."]
+
+
+class _Runner:
+    """Prices one system after another, with one count of progress and one caution for all."""
+
+    def __init__(self, options: Options, planned: int) -> None:
+        self._progress, self._planned, self._done = options.progress, planned, 0
+        self._options = replace(options, progress=self._report if options.progress else None)
+        self._poor_firms: dict[str, None] = {}
+        self._poor_scenarios: dict[str, None] = {}
+
+    def run(self, name: str, system: System) -> Run:
+        simulation = Simulation(*system, self._options)
+        run = Run(self._valued(name, simulation))
+        if simulation.model.drift is not None:
+            real = self._valued(name, simulation.real_world())
+            extra = real.default_columns("real_world_default_probability")
+            run.tables["firms"] = run.tables["firms"].assign(**extra)
+        return run
+
+    def cautions(self) -> list[str]:
+        if not self._poor_firms:
+            return []
+        return [
+            f"Too few effective paths (under {ENOUGH_PATHS}) support the default probability of "
+            f"{listed(self._poor_firms)} in {listed(self._poor_scenarios)}: see the column "
+            "effective_paths. Rely on the upper bound there, not on the estimate, its change or "
+            "their errors, or use more paths"
+            + ("." if self._options.sampler == "importance" else " or sampler 'importance'.")
+        ]
+
+    def _valued(self, name: str, simulation: Simulation) -> Valuation:
+        valuation = Valuation.run(simulation)
+        self._done += simulation.paths
+        if firms := valuation.poorly_supported:
+            self._poor_firms |= dict.fromkeys(firms)
+            self._poor_scenarios[name] = None
+        return valuation
+
+    def _report(self, done: int, _planned: int) -> None:
+        if self._progress:
+            self._progress(self._done + done, self._planned)
+
+
+def _in_order(firms: pd.DataFrame) -> pd.DataFrame:
+    """Changes last, also where only some scenarios have default costs."""
+    for column in firms.columns.intersection(["deadweight_loss", "deadweight_loss_se"]):
+        firms[column] = firms[column].fillna(0.0)
+    return firms[sorted(firms.columns, key=lambda column: "_change" in column)]
