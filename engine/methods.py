@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, TypeAlias
 
 import numpy as np
 
@@ -16,6 +17,30 @@ from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array
 from crosshold.models.errors import InputError, unknown
 from crosshold.models.network import Network
+
+MethodName: TypeAlias = Literal[
+    "auto",
+    "pivot",
+    "picard-decreasing",
+    "picard-increasing",
+    "elsinger-decreasing",
+    "elsinger-increasing",
+    "hybrid-decreasing",
+    "hybrid-increasing",
+    "trial-picard-decreasing",
+    "trial-picard-increasing",
+    "trial-elsinger-decreasing",
+    "trial-elsinger-increasing",
+    "trial-hybrid-decreasing",
+    "trial-hybrid-increasing",
+    "sandwich-picard",
+    "sandwich-elsinger",
+    "sandwich-hybrid",
+    "modified-sandwich-picard",
+    "modified-sandwich-elsinger",
+    "modified-sandwich-hybrid",
+]
+MethodLike: TypeAlias = MethodName | Method
 
 # Up to here an n by n matrix is too small to matter, however sparse the holdings.
 DENSE_FIRMS = 400

@@ -1,11 +1,13 @@
 """One suite for every name in `ch.METHODS`."""
 
 from functools import cache
+from typing import get_args
 
 import numpy as np
 import pytest
 
 import crosshold as ch
+from crosshold.engine.methods import MethodName
 from support import HARD_CASES, iterate_from_above, network_of, random_network
 
 ACCURACY = 1e-10
@@ -143,3 +145,7 @@ def test_every_method_gives_the_same_prices(method):
     columns = ["debt", "equity", "default_probability"]
     np.testing.assert_allclose(priced(method)[columns], priced("pivot")[columns], rtol=0, atol=1e-9)
     assert priced(method)["default_probability"].between(0.05, 0.95).any()
+
+
+def test_the_type_of_a_name_lists_every_method():
+    assert get_args(MethodName) == ch.METHODS
