@@ -3,22 +3,21 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from crosshold.files.settings import RATIOS, Settings
 from crosshold.models.arrays import Array, Mask, Names
 from crosshold.models.limits import MAX_FIRMS, require_at_most
-from crosshold.tables import quantities
 from crosshold.tables.attributes import further_columns, is_saved_index
 from crosshold.tables.formats.cells import NameIndex, key_of
 from crosshold.tables.headers import near_miss, without_unit
-from crosshold.tables.quantities import MONEY, SIGNED_MONEY, Quantity, holds_numbers, numbers
+from crosshold.tables.quantities import MONEY, SIGNED_MONEY, Blank, holds_numbers, numbers
 from crosshold.tables.reader import open_table
-from crosshold.tables.source import Record, Source
+from crosshold.tables.source import Record
 from crosshold.tables.table import Table
-from crosshold.tables.total_rows import drop_total_firms
+from crosshold.tables.total_rows import drop_sums
 
 VOCABULARY = {
     "name": ("firm", "firm_name", "bank_name", "bank", "institution", "company", "entity"),
@@ -36,15 +35,9 @@ VOCABULARY = {
     "market_cap": ("market_equity", "market_capitalisation", "market_capitalization"),
     "equity_volatility": ("equity_vol",),
 }
-RATIOS = {
-    "volatility": quantities.VOLATILITY,
-    "drift": quantities.RATE,
-    "outside_recovery": quantities.FRACTION,
-    "inside_recovery": quantities.FRACTION,
-    "equity_volatility": quantities.EQUITY_VOLATILITY,
-}
+OPTIONAL = ("drift", "outside_recovery", "inside_recovery")
 # These become the network and the model. Every other column is kept as an attribute.
-RESERVED = ("name", "assets", "debt", "volatility", "drift", "outside_recovery", "inside_recovery")
+RESERVED = ("name", "assets", "debt", "volatility", *OPTIONAL)
 RANKS = ("senior", "mezzanine", "junior", "subordinated")
 
 
@@ -67,21 +60,15 @@ class Firms:
         return self.index.names
 
 
-def read_firms(
-    source: Source,
-    record: Record,
-    classes: Names | None,
-    *,
-    market: bool,
-    totals: bool,
-    defaults: Mapping[str, bool],
-) -> Firms:
-    """Read for calibration if `market`, and with interbank totals if `totals`.
-
-    `defaults` names the ratios to read, and says whether a blank has something to fall back on.
-    """
+def read_firms(settings: Settings, record: Record, *, market: bool) -> Firms:
+    """Read the table for pricing or, if `market`, for calibration."""
+    classes, totals = settings.classes, settings.reconstruct is not None
+    risk = "equity_volatility" if market else "volatility"
+    # The ratios to read, and whether a blank has something to fall back on.
+    defaults = {key: key in settings.values for key in (risk, *OPTIONAL)}
+    defaults[risk] |= market and settings.prices is not None
     debt_words = {f"debt_{name}": (f"{name}_debt", name) for name in classes or ()}
-    table = open_table(source, record, debt_words | VOCABULARY)
+    table = open_table(settings.firms, record, debt_words | VOCABULARY)
     require_at_most(len(table.rows), MAX_FIRMS + 1, f"rows in {table.label}", "Merge small firms.")
     _find_name_column(table)
     classes = classes or _evident_classes(table)
@@ -91,17 +78,15 @@ def read_firms(
         needed.append("interbank_assets")
     table.require("name", *needed, otherwise=_other_ways(table, needed, market))
     table.refuse_near_misses([*defaults, *["interbank_liabilities"] * totals])
-    drop_total_firms(table, table.found["name"], [table.found[word] for word in needed])
+    drop_sums(table, table.found["name"], [table.found[word] for word in needed])
     table.require_rows()
     names = _names(table)
-    read = partial(_column, table, names)
     optional = ["interbank_liabilities"] * totals + ["debt"] * bool(classes)
-    values = {
-        word: read(word, SIGNED_MONEY if word == "equity" and basis == "book" else MONEY)
-        for word in dict.fromkeys([*needed, *(w for w in optional if w in table.found)])
-    }
-    for word in (word for word in defaults if word in table.found):
-        values[word] = read(word, RATIOS[word], "allowed" if defaults[word] else "refused")
+    values = {}
+    for word in dict.fromkeys(w for w in (*needed, *optional, *defaults) if w in table.found):
+        unit = RATIOS.get(word, SIGNED_MONEY if word == "equity" and basis == "book" else MONEY)
+        blank: Blank = "allowed" if defaults.get(word) else "refused"
+        values[word] = numbers(table, table.found[word], unit, blank=blank, owners=names)
     debt = _debt(table, names, values, basis, owed if classes else None)
     if basis == "book":
         record.notes.extend(
@@ -184,34 +169,21 @@ def _other_ways(table: Table, needed: list[str], market: bool) -> str:
 
 def _names(table: Table) -> Names:
     names = table.texts(table.found["name"])
-    first: dict[str, int] = {}
-    repeats = [i for i, name in enumerate(names) if first.setdefault(name, i) != i or not name]
-
-    def complaint(i: int) -> str:
-        if not names[i]:
-            return "the name is empty. Give the firm a name, or remove the row."
-        return (
-            f"the name {names[i]!r} is repeated from row {table.rows[first[names[i]]]}. "
-            "Give each firm one row and its own name."
-        )
-
-    table.problems.add_each(repeats, table.rows, complaint)
+    empty = [i for i, name in enumerate(names) if not name]
+    table.complain(empty, lambda _: "the name is empty. Give the firm a name, or remove the row.")
+    remedy = "Give each firm one row and its own name."
+    table.refuse_repeats(
+        names, lambda i, first: f"the name {names[i]!r} is repeated from row {first}. {remedy}"
+    )
     return tuple(names)
-
-
-def _column(
-    table: Table, names: Names, word: str, quantity: Quantity, blank: str = "refused"
-) -> Array:
-    return numbers(table, table.found[word], quantity, blank=blank, owner=names.__getitem__)
 
 
 def _debt(
     table: Table, names: Names, values: Mapping[str, Array], basis: str, owed: list[str] | None
 ) -> Array:
     def compare(word: str, part: Array, what: str, whole: Array, bad: Mask) -> None:
-        table.problems.add_each(
-            np.flatnonzero(bad).tolist(),
-            table.rows,
+        table.complain(
+            bad,
             lambda i: (
                 f"{word} of {names[i]!r}: {part[i]:.10g}, but {what} {whole[i]:.10g}. "
                 "Correct one of them."

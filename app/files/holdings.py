@@ -69,7 +69,9 @@ def _list(table: Table, firms: Firms) -> Holdings:
     _drop_list_totals(table, firms.index)
     if not table.rows:
         table.record.notes.append(f"{table.label} has no rows, so it adds no holdings.")
-    holder, issuer = (table.firms(table.found[end], firms.index) for end in ("holder", "issuer"))
+    holder, issuer = (
+        labelled.firms_in(table, table.found[end], firms.index) for end in ("holder", "issuer")
+    )
     blank = np.full(len(table.rows), np.nan)
     given = [word for word in ("amount", "share") if word in table.found]
     amount, share = (
@@ -104,11 +106,7 @@ def _list(table: Table, firms: Firms) -> Holdings:
 
 
 def _complain(table: Table, rows: Mask, sentence: str, issuers: list[str]) -> None:
-    table.problems.add_each(
-        np.flatnonzero(rows).tolist(),
-        table.rows,
-        lambda i: sentence.format(issuer=repr(issuers[i])),
-    )
+    table.complain(rows, lambda i: sentence.format(issuer=repr(issuers[i])))
 
 
 def _drop_list_totals(table: Table, index: NameIndex) -> None:
@@ -150,9 +148,8 @@ def _kinds(table: Table, has_share: Mask) -> tuple[Mask, Mask]:
         texts = table.texts(table.found["kind"])
         meaning = {text: KINDS.get(squashed(text), "") if text else stated for text in set(texts)}
         kinds = np.array([meaning[text] or "" for text in texts], dtype=str)
-        table.problems.add_each(
-            np.flatnonzero((kinds == "") | (kinds != (stated or kinds))).tolist(),
-            table.rows,
+        table.complain(
+            (kinds == "") | (kinds != (stated or kinds)),
             lambda i: f"kind is {texts[i][:60]!r}. Write {stated or 'debt or equity'}.",
         )
         return kinds == "equity", kinds == "debt"
@@ -168,7 +165,7 @@ def _kinds(table: Table, has_share: Mask) -> tuple[Mask, Mask]:
 
 
 def _claims(table: Table, firms: Firms, is_equity: Mask, is_debt: Mask) -> Indices:
-    stated = table.source.get("class", "")
+    stated = str(table.source.get("class", ""))
     texts = table.texts(table.found["class"]) if "class" in table.found else [""] * len(is_debt)
     texts = [text or stated for text in texts]
     used = {text for text, debt in zip(texts, is_debt, strict=True) if debt}
@@ -185,9 +182,8 @@ def _claims(table: Table, firms: Firms, is_equity: Mask, is_debt: Mask) -> Indic
     place = {text: index.find(text) for text in used} | ({} if index.names[1:] else {"": 0})
     claim = np.array([place.get(text, -1) for text in texts], dtype=np.int64)
     choices = f"Give one of {listed(index.names, 32)}, in a column 'class' or the class setting."
-    table.problems.add_each(
+    table.complain(
         np.flatnonzero(is_debt & (claim < 0)).tolist()[: None if any(used) else 1],
-        table.rows,
         lambda i: (
             f"unknown class {texts[i]!r}.{index.nearest(texts[i])} {choices}"
             if texts[i]
@@ -214,7 +210,7 @@ def _matrix(table: Table, firms: Firms) -> Holdings:
             if not reading(table.columns[j][i]).is_number:
                 table.columns[j][i] = ""  # an x or n/a on the diagonal
         unit = FRACTION if are_shares else MONEY
-        values[:, k] = numbers(table, j, unit, blank="allowed", owner=labels.__getitem__)
+        values[:, k] = numbers(table, j, unit, blank="allowed", owners=labels)
     rows, columns = np.nonzero(np.nan_to_num(values))
     ends = side[rows], np.array(list(top.values()), dtype=np.int64)[columns]
     own = np.zeros(len(side), dtype=bool)

@@ -1,6 +1,6 @@
 """Putting firms, holdings and totals together as a `Network`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -82,7 +82,12 @@ def read_structure(
         _reconstruct(settings, record, firms, amounts)
     elif settings.holdings is None:
         _require_no_totals(settings, record, firms)
-    _require_at_most_all(label, firms, debt, amounts, shares)
+    problems = Problems(label)
+    claims = [f"{name} debt" for name in firms.classes] if firms.classes else ["debt"]
+    for c, (claim, face) in enumerate(zip([*claims, "equity"], [*debt, 0 * debt[0]], strict=True)):
+        held = column_sums(amounts[c]), column_sums(shares[c])
+        problems.add_each(_excesses(firms, claim, face, *held), str)
+    problems.raise_any()
     for c, face in enumerate(debt):
         shares[c] = shares[c] + shares_of(amounts[c], face)
     assets = firms.values.get("assets")
@@ -153,30 +158,15 @@ def _require_no_totals(settings: Settings, record: Record, firms: Firms) -> None
         record.notes.append("No holdings are given: the firms hold nothing of each other.")
 
 
-def _require_at_most_all(
-    label: str, firms: Firms, debt: Array, amounts: list[Sparse], shares: list[Sparse]
-) -> None:
-    problems = Problems(label)
-    claims = [f"{name} debt" for name in firms.classes] if firms.classes else ["debt"]
-    faces = [*debt, np.ones(len(firms.names))]
-    for claim, face, amount, share in zip([*claims, "equity"], faces, amounts, shares, strict=True):
-        _report_excess(problems, firms, claim, face, column_sums(amount), column_sums(share))
-    problems.raise_any()
-
-
-def _report_excess(
-    problems: Problems, firms: Firms, claim: str, face: Array, lent: Array, share: Array
-) -> None:
-    def complaint(i: int) -> str:
+def _excesses(firms: Firms, claim: str, face: Array, lent: Array, share: Array) -> Iterator[str]:
+    limit = 1 + ROUNDED_EXCESS
+    for i in np.flatnonzero((lent > (limit - share) * face) | (share > limit)):
         start = f"holdings of the {claim} of {firms.names[i]!r} add up to"
         if not lent[i]:
-            return f"{start} {100 * share[i]:.10g}%, above 100%. Check holder and issuer."
-        return (
-            f"{start} {lent[i] + share[i] * face[i]:.10g}, above 100% of the {face[i]:.10g} in "
-            f"{firms.label}, which is what it owes to all creditors. Check the unit, and which "
-            "firm is the holder."
-        )
-
-    limit = 1 + ROUNDED_EXCESS
-    over = (lent > (limit - share) * face) | (share > limit)
-    problems.add_each(np.flatnonzero(over).tolist(), [0] * len(face), complaint)
+            yield f"{start} {100 * share[i]:.10g}%, above 100%. Check holder and issuer."
+        else:
+            yield (
+                f"{start} {lent[i] + share[i] * face[i]:.10g}, above 100% of the {face[i]:.10g} in "
+                f"{firms.label}, which is what it owes to all creditors. Check the unit, and which "
+                "firm is the holder."
+            )

@@ -41,13 +41,7 @@ class Observations:
 def load_observations(path: str | os.PathLike[str]) -> Observations:
     """Read a system file that has market capitalisations, and equity volatilities or prices."""
     settings, record = read_settings(Path(path))
-    ratios = ("equity_volatility", "drift", "outside_recovery", "inside_recovery")
-    defaults = {key: key in settings.values for key in ratios}
-    defaults["equity_volatility"] |= settings.prices is not None
-    totals = settings.reconstruct is not None
-    firms = read_firms(
-        settings.firms, record, settings.classes, market=True, totals=totals, defaults=defaults
-    )
+    firms = read_firms(settings, record, market=True)
     horizon = horizon_of(settings, record)
     structure = read_structure(settings, record, firms, horizon, with_assets=False)
     if firms.basis == "book" and "market_cap" not in firms.values:
@@ -78,18 +72,18 @@ def _risk(
     blank = np.isnan(volatility)
     correlated = "correlation" in settings.values
     needed = [name for name, gap in zip(firms.names, blank, strict=True) if gap or not correlated]
-    if settings.prices is None or not needed:
-        if settings.prices is not None:
-            record.notes.append("Volatilities and correlation are given, so prices are not used.")
-        return arrays.frozen(volatility), correlation_of(settings, record, firms), None
-    prices, label = read_prices(settings.prices, record, firms.index, needed)
-    with in_file(label):
-        estimates = estimate_from_prices(prices, settings.prices.get("periods_per_year"))
-    volatility[blank] = estimates.firms["volatility"].reindex(firms.names).to_numpy()[blank]
-    if blank.any():
-        record.notes.append(f"{label} gives {blank.sum()} of {len(blank)} equity volatilities.")
-    record.notes.extend(estimates.assumptions)
-    if correlated:
+    estimates = None
+    if settings.prices is not None and needed:
+        prices, label = read_prices(settings.prices, record, firms.index, needed)
+        with in_file(label):
+            estimates = estimate_from_prices(prices, settings.prices.get("periods_per_year"))
+        volatility[blank] = estimates.firms["volatility"].reindex(firms.names).to_numpy()[blank]
+        if blank.any():
+            record.notes.append(f"{label} gives {blank.sum()} of {len(blank)} equity volatilities.")
+        record.notes.extend(estimates.assumptions)
+    elif settings.prices is not None:
+        record.notes.append("Volatilities and correlation are given, so prices are not used.")
+    if correlated or estimates is None:
         return arrays.frozen(volatility), correlation_of(settings, record, firms), estimates
     matrix = estimates.correlation.to_numpy()
     apart = np.argwhere(np.isnan(matrix))

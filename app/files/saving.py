@@ -14,7 +14,7 @@ from scipy import sparse
 
 from crosshold.files import firms as firm_columns
 from crosshold.files.atomic import write_files
-from crosshold.files.settings import FORMAT
+from crosshold.files.settings import FORMAT, RATIOS
 from crosshold.models.correlation import Factors
 from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
@@ -22,14 +22,13 @@ from crosshold.models.network import Network
 from crosshold.tables.formats.cells import MAX_CELLS, NameIndex, cleaned, squashed
 from crosshold.tables.formats.csv_text import csv_text, escaped
 from crosshold.tables.formats.text import MAX_FILE_BYTES
-from crosshold.tables.quantities import RATE, holds_numbers
+from crosshold.tables.quantities import holds_numbers
 from crosshold.tables.total_rows import find_totals
 
 
 def save_system(directory: str | os.PathLike[str], network: Network, model: Merton) -> list[Path]:
     """Write system.toml and its tables into `directory`, all or none, and return their paths."""
-    files = system_files(network, model)
-    return write_files(directory, files)
+    return write_files(directory, system_files(network, model))
 
 
 def system_files(network: Network, model: Merton) -> dict[str, str]:
@@ -44,7 +43,7 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
     exact = not distinct or any(cleaned(str(escaped(text))) != text for text in texts)
     tables: dict[str, pd.DataFrame] = {}
 
-    def table(name: str, frame: pd.DataFrame, **settings: Any) -> object:
+    def table(name: str, frame: pd.DataFrame, **settings: object) -> object:
         tables[name] = frame
         settings |= {"verbatim": True, "separator": ","} if exact else {}
         return {"file": name} | settings if settings else name
@@ -68,7 +67,7 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
         )
         matrix = pd.DataFrame(correlation, pd.Index(network.names, name=corner), network.names)
         correlation = table("correlation.csv", matrix)
-    doubtful = abs(model.rate) > (RATE.doubtful or 0)
+    doubtful = abs(model.rate) > (RATIOS["rate"].doubtful or 0)
     rate = f"{Decimal(repr(model.rate)).scaleb(2):f}%" if doubtful else model.rate
     market = {"rate": rate, "maturity": model.maturity, "correlation": correlation}
     toml = f"{_section(top)}\n[market]\n{_section(market)}"
@@ -98,7 +97,7 @@ def _firms(network: Network, model: Merton, layered: bool) -> tuple[pd.DataFrame
         "text": [name for name, column in attributes.items() if _reads_as_numbers(column)],
     }
     settings = {key: value for key, value in settings.items() if value}
-    if any(np.abs(v).max() > (firm_columns.RATIOS[k].doubtful or 0) for k, v in ratios.items()):
+    if any(np.abs(v).max() > (RATIOS[k].doubtful or 0) for k, v in ratios.items()):
         settings["percent"] = False
     if any(find_totals(list(network.names), np.array(list(amounts.values())).T)):
         settings["total_row"] = False

@@ -5,21 +5,19 @@ import os
 from pathlib import Path
 from typing import Any
 
-from crosshold.files.settings import parse_toml
-from crosshold.models.arrays import unique_names, whole_number
+from crosshold.files.settings import RATIOS, parse_toml, require_format
+from crosshold.models.arrays import unique_names
 from crosshold.models.errors import InputError
 from crosshold.models.limits import require_at_most
 from crosshold.pricing.stress.scenarios.columns import finite
 from crosshold.pricing.stress.scenarios.scenario import Origin, Scenario
 from crosshold.pricing.stress.scenarios.shocks import MAX_SCENARIOS, Shock, Sweep
-from crosshold.tables import quantities
 from crosshold.tables.formats.text import read_bytes
 from crosshold.tables.problems import in_file
 from crosshold.tables.source import require_known
 
 FORMAT = 1
 MAX_SCENARIO_BYTES = 4 * 2**20
-_FRACTIONS = {"rate": quantities.RATE, "volatility": quantities.VOLATILITY}
 _SHAPE = 'Start each with a line [[scenario]], then name = "..." and shocks = [{ on = ... }].'
 
 
@@ -53,12 +51,7 @@ def load_scenarios(path: str | os.PathLike[str]) -> list[Scenario]:
 
 
 def _tables(given: dict[str, Any]) -> list[dict[str, Any]]:
-    stated = whole_number(finite(given.get("format", FORMAT), "format"), "format", 1)
-    if stated > FORMAT:
-        raise InputError(
-            f"it has format {stated}, and this version of Crosshold reads up to format {FORMAT}. "
-            "Upgrade Crosshold to read it."
-        )
+    require_format(finite(given.get("format", FORMAT), "format"), FORMAT)
     if "firms" in given:
         raise InputError("this is a system file. Give the system first and the scenarios second.")
     if "name" in given or "shocks" in given:
@@ -80,7 +73,7 @@ def _tables(given: dict[str, Any]) -> list[dict[str, Any]]:
 def _require_fractions(shock: Shock) -> None:
     """Refuse a rate or volatility that looks like a percentage, as a system file does."""
     operation, amount = shock.operation
-    doubtful = _FRACTIONS[shock.on].doubtful if shock.on in _FRACTIONS else None
+    doubtful = RATIOS[shock.on].doubtful if shock.on in ("rate", "volatility") else None
     if doubtful is None or operation == "times" or isinstance(amount, str):
         return
     for value in amount.values if isinstance(amount, Sweep) else [amount]:

@@ -2,43 +2,63 @@
 
 import datetime
 import hashlib
+import os
 import re
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
+
+import pandas as pd
 
 from crosshold.models import arrays
 from crosshold.models.arrays import Names
 from crosshold.models.errors import InputError, unknown
 from crosshold.models.from_data.reconstruction import RECONSTRUCTIONS
 from crosshold.models.limits import MAX_CLASSES, require_at_most
-from crosshold.tables import quantities
+from crosshold.models.merton import MAX_VOLATILITY
 from crosshold.tables.formats.text import decode, read_bytes
 from crosshold.tables.numerals import reading
 from crosshold.tables.problems import in_file
-from crosshold.tables.source import Record, Source, is_table, require_known, source_of
+from crosshold.tables.quantities import FRACTION, Quantity
+from crosshold.tables.source import (
+    ANY_TABLE,
+    SWITCH,
+    TEXT,
+    Record,
+    Role,
+    Source,
+    require_known,
+    source_of,
+)
 
 FORMAT = 1
 MAX_SYSTEM_BYTES = 2**20
-TOP_KEYS = (
-    *("format", "firms", "holdings", "reconstruct", "classes", "prices", "assumptions"),
-    *("outside_recovery", "inside_recovery", "repair_correlation", "market"),
+RATIOS = {
+    "rate": Quantity(-100, 100, 1),
+    "drift": Quantity(-100, 100, 1),
+    "volatility": Quantity(0, MAX_VOLATILITY, 2),
+    "equity_volatility": Quantity(0, MAX_VOLATILITY, 3),
+    "correlation": Quantity(-1, 1, 1),
+    "outside_recovery": FRACTION,
+    "inside_recovery": FRACTION,
+    "maturity": Quantity(0, 1000),
+}
+FIRMS = replace(ANY_TABLE, name="firms", key="firms")
+HOLDINGS = Role(
+    "holdings",
+    {"rows": TEXT, "kind": TEXT, "class": ((str, int), "a class's name"), "values": TEXT},
+    "holdings",
+    labels=("holder", "issuer", "class"),
 )
-MARKET_KEYS = (
-    *("rate", "maturity", "volatility", "correlation", "drift", "equity_volatility"),
-    *("valuation_date", "day_count", "extrapolate", "repair_correlation"),
+PRICES = Role(
+    "prices", {"date_format": TEXT, "periods_per_year": ((int, float), "a number")}, "prices"
 )
-_NUMBERS = {
-    "rate": quantities.RATE,
-    "drift": quantities.RATE,
-    "volatility": quantities.VOLATILITY,
-    "equity_volatility": quantities.EQUITY_VOLATILITY,
-    "correlation": quantities.Quantity(-1, 1, 1),
-    "outside_recovery": quantities.FRACTION,
-    "inside_recovery": quantities.FRACTION,
-    "maturity": quantities.Quantity(0, 1000),
+# Keys of [market] that take a number or a table.
+_OR_TABLE = {
+    "rate": Role("curve", {"date_format": TEXT, "compounding": TEXT}, "rate"),
+    "correlation": Role("correlation", {"loadings": SWITCH}, "correlation"),
 }
 
 
@@ -52,14 +72,14 @@ class Reconstruction:
 @dataclass(frozen=True, eq=False)
 class Settings:
     label: str
-    firms: Source
-    holdings: tuple[Source, ...] | None
-    prices: Source | None
-    reconstruct: Reconstruction | None
-    classes: Names | None
-    assumptions: tuple[str, ...]
     values: Mapping[str, Any]
-    """The keys of [market] and the recovery fractions. A table among them is a `Source`."""
+    """Each given key that has no field below, as its reader returns it."""
+    firms: Source
+    holdings: tuple[Source, ...] | None = None
+    prices: Source | None = None
+    reconstruct: Reconstruction | None = None
+    classes: Names | None = None
+    assumptions: tuple[str, ...] = ()
 
 
 def read_settings(path: Path) -> tuple[Settings, Record]:
@@ -75,11 +95,11 @@ def read_settings(path: Path) -> tuple[Settings, Record]:
     return checked_settings(parse_toml(data, str(path)), str(path)), record
 
 
-def keyword_settings(keywords: Mapping[str, Any], label: str) -> Settings:
+def keyword_settings(keywords: Mapping[str, object], label: str) -> Settings:
     """Settings from Python, where the keys of [market] stand beside the others."""
     given = {key: value for key, value in keywords.items() if value is not None}
     with in_file(label):
-        require_known(given, dict.fromkeys((*TOP_KEYS[1:-1], *MARKET_KEYS)), "setting")
+        require_known(given, TOP_KEYS | MARKET_KEYS, "setting")
     market = {key: given.pop(key) for key in MARKET_KEYS if key in given}
     return checked_settings(given | {"market": market}, label)
 
@@ -102,35 +122,28 @@ def parse_toml(data: bytes, label: str) -> dict[str, Any]:
 
 def checked_settings(given: Mapping[str, Any], label: str) -> Settings:
     with in_file(label):
-        _require_format(given.get("format", FORMAT))
+        require_format(given.get("format", FORMAT), FORMAT)
         market = given.get("market", {})
         if not isinstance(market, Mapping):
             raise InputError("market must be a section: write [market], then its keys.")
-        _require_keys(given, market)
+        top = {key: value for key, value in given.items() if key not in ("format", "market")}
+        _require_keys(top, market)
         if "firms" not in given:
             raise InputError('no firms table is named. Add a first line firms = "firms.csv".')
-        shared = ("outside_recovery", "inside_recovery", "repair_correlation")
-        values = {key: given[key] for key in shared if key in given} | dict(market)
-        tables = given.get("holdings", [])
-        tables = tables if isinstance(tables, list | tuple) else [tables]
-        return Settings(
-            label,
-            source_of(given["firms"], "firms"),
-            tuple(source_of(t, "holdings") for t in tables) if "holdings" in given else None,
-            source_of(given["prices"], "prices") if "prices" in given else None,
-            _reconstruction(given["reconstruct"]) if "reconstruct" in given else None,
-            _classes(given["classes"]) if "classes" in given else None,
-            _texts(given.get("assumptions", ()), "assumptions"),
-            {key: _value(key, value) for key, value in values.items()},
-        )
+        readers = TOP_KEYS | MARKET_KEYS
+        values: dict[str, Any] = {
+            key: readers[key](value, key) for key, value in {**top, **market}.items()
+        }
+    fields = {key: values.pop(key) for key in Settings.__annotations__ if key in values}
+    return Settings(label, values, **fields)
 
 
-def _require_format(stated: object) -> None:
+def require_format(stated: object, newest: int) -> None:
     if isinstance(stated, str) and re.fullmatch("[0-9]{1,9}", stated):
         stated = int(stated)
-    if arrays.whole_number(stated, "format", 1) > FORMAT:
+    if arrays.whole_number(stated, "format", 1) > newest:
         raise InputError(
-            f"it has format {stated}, and this version of Crosshold reads up to format {FORMAT}. "
+            f"it has format {stated}, and this version of Crosshold reads up to format {newest}. "
             "Upgrade Crosshold to read it."
         )
 
@@ -142,29 +155,38 @@ def _require_keys(given: Mapping[str, Any], market: Mapping[str, Any]) -> None:
         *(f"Move {k} into [market]." for k in given if k in MARKET_KEYS and k not in TOP_KEYS),
         *(f"Move {k} above [market]." for k in market if k in TOP_KEYS and k not in MARKET_KEYS),
     ]
-    sections = ((given, TOP_KEYS, "key"), (market, MARKET_KEYS, "[market] key"))
+    sections = (
+        (given, ["format", *TOP_KEYS, "market"], "key"),
+        (market, MARKET_KEYS, "[market] key"),
+    )
     for section, known, kind in sections:
         try:
-            strangers = {k: None for k in section if k not in (*TOP_KEYS, *MARKET_KEYS)}
-            require_known(strangers, known, kind)
+            require_known([k for k in section if k not in TOP_KEYS | MARKET_KEYS], known, kind)
         except InputError as error:
             faults.append(str(error))
     if faults:
         raise InputError(" ".join(faults))
 
 
-def _value(key: str, value: Any) -> Any:
-    if key in ("extrapolate", "repair_correlation") and not isinstance(value, bool):
+def _switch(value: object, key: str) -> bool:
+    if not isinstance(value, bool):
         raise InputError(f"{key} is {value!r}. Write true or false, without quotes.")
-    if key not in _NUMBERS:
-        return value
-    quantity, signed = _NUMBERS[key], False
+    return value
+
+
+def _holdings(given: object, _: str) -> tuple[Source, ...]:
+    tables = given if isinstance(given, list | tuple) else [given]
+    return tuple(source_of(table, HOLDINGS) for table in tables)
+
+
+def _ratio(value: object, key: str) -> object:
+    quantity, signed = RATIOS[key], False
     if isinstance(value, str) and (found := reading(value)).is_number:
         if found.mark is None and found.point != found.comma and "," in value:
             raise InputError(f"{key} is {value!r}, which is ambiguous. Use a decimal point.")
         value, signed = found.comma if found.point is None else found.point, found.percent
-    elif key in ("rate", "correlation") and is_table(value):
-        return source_of(value, "curve" if key == "rate" else key)
+    elif key in _OR_TABLE and isinstance(value, str | os.PathLike | pd.DataFrame | Mapping):
+        return source_of(value, _OR_TABLE[key])
     elif key == "maturity" and isinstance(value, str | datetime.date):
         return value
     elif isinstance(value, list) and key not in ("rate", "maturity", "correlation"):
@@ -186,7 +208,7 @@ def _value(key: str, value: Any) -> Any:
     return arrays.number(number, key, quantity.low, quantity.high)
 
 
-def _reconstruction(given: object) -> Reconstruction:
+def _reconstruction(given: object, _: str) -> Reconstruction:
     options = dict(given) if isinstance(given, Mapping) else {"method": given}
     require_known(options, ("method", "seed", "class"), "setting of reconstruct")
     method = options.get("method", RECONSTRUCTIONS[0])
@@ -196,10 +218,10 @@ def _reconstruction(given: object) -> Reconstruction:
     return Reconstruction(method, seed, str(options["class"]) if "class" in options else None)
 
 
-def _classes(given: object) -> Names:
+def _classes(given: object, key: str) -> Names:
     if isinstance(given, list | tuple):
         given = [str(name) if type(name) is int else name for name in given]
-    names = arrays.unique_names(_texts(given, "classes"), "classes")
+    names = arrays.unique_names(_texts(given, key), key)
     if not names or not all(names):
         raise InputError("classes has an empty name or none. Name each, most senior first.")
     require_at_most(len(names), MAX_CLASSES, "debt classes", "Merge some.")
@@ -210,3 +232,23 @@ def _texts(given: object, key: str) -> tuple[str, ...]:
     if not isinstance(given, list | tuple) or not all(isinstance(text, str) for text in given):
         raise InputError(f'{key} is {given!r}. Give a list of text, such as ["one", "two"].')
     return tuple(given)
+
+
+# Each key, and what checks and converts its value. A new key needs a line here and no other.
+Readers = dict[str, Callable[[object, str], object]]
+TOP_KEYS: Readers = {
+    "firms": lambda given, _: source_of(given, FIRMS),
+    "holdings": _holdings,
+    "reconstruct": _reconstruction,
+    "classes": _classes,
+    "prices": lambda given, _: source_of(given, PRICES),
+    "assumptions": _texts,
+    **dict.fromkeys(("outside_recovery", "inside_recovery"), _ratio),
+    "repair_correlation": _switch,
+}
+MARKET_KEYS: Readers = {
+    **dict.fromkeys(("rate", "maturity", "volatility", "correlation"), _ratio),
+    **dict.fromkeys(("drift", "equity_volatility"), _ratio),
+    **dict.fromkeys(("valuation_date", "day_count"), lambda given, _: given),
+    **dict.fromkeys(("extrapolate", "repair_correlation"), _switch),
+}

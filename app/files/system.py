@@ -1,9 +1,9 @@
 """A system from its file, or from tables given in Python."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from crosshold.files.firms import read_firms
 from crosshold.files.market.terms import by_firm, correlation_of, horizon_of
@@ -39,7 +39,7 @@ def load_system(path: str | os.PathLike[str]) -> System:
 
 
 def from_tables(
-    firms: TableLike, holdings: TableLike | list[TableLike] | None = None, **settings: Any
+    firms: TableLike, holdings: TableLike | Sequence[TableLike] | None = None, **settings: object
 ) -> tuple[Network, Merton]:
     """Build a system from DataFrames or paths, exactly as a system file would.
 
@@ -59,15 +59,7 @@ def from_tables(
 
 
 def _system(settings: Settings, record: Record) -> System:
-    ratios = ("volatility", "drift", "outside_recovery", "inside_recovery")
-    firms = read_firms(
-        settings.firms,
-        record,
-        settings.classes,
-        market=False,
-        totals=settings.reconstruct is not None,
-        defaults={key: key in settings.values for key in ratios},
-    )
+    firms = read_firms(settings, record, market=False)
     volatility = by_firm("volatility", settings, record, firms)
     if volatility is None:
         raise InputError(

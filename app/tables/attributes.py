@@ -1,17 +1,18 @@
-"""Columns that Crosshold does not know: numbers where they are numbers, otherwise text."""
+"""The user's own columns: numbers where they are numbers, otherwise text."""
 
 import re
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from crosshold.tables.formats.cells import key_of
 from crosshold.tables.headers import without_unit
 from crosshold.tables.quantities import ANY_NUMBER, holds_numbers, numbers
 from crosshold.tables.table import Table
 
+Column = NDArray[np.generic] | list[str | float]
 # Leading zeros, or more digits than a float holds.
 _CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
 
@@ -20,7 +21,7 @@ def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
     """Every column but the `skipped` ones of ours and a saved index, under a lower-case name."""
     ours = {j: word for word, j in table.found.items()}
     mapped = table.source.get("columns", {})
-    frame: dict[str, Any] = {}
+    frame: dict[str, Column] = {}
     for j, header in enumerate(table.headers):
         name = ours[j] if j in ours else key_of(_without_common_unit(table, header)) or header
         if not name or name in skipped or (j not in ours and is_saved_index(table, j)):
@@ -36,7 +37,7 @@ def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
 
 
 def _without_common_unit(table: Table, header: str) -> str:
-    """An amount in another unit than the firms' keeps the unit in its name, as a warning."""
+    """An amount in another unit than the others keeps the unit in its name, as a warning."""
     bare, unit = without_unit(header)
     return bare if unit.replace(" ", "") in table.money_units else header
 
@@ -48,7 +49,7 @@ def is_saved_index(table: Table, column: int) -> bool:
     return leading and all(re.fullmatch("0|[1-9][0-9]*|", text) for text in table.texts(column))
 
 
-def typed(table: Table, column: int) -> Any:
+def typed(table: Table, column: int) -> Column:
     cells, texts = table.columns[column], table.texts(column)
     if not table.is_listed(column, "text"):
         if texts and all(text.casefold() in ("true", "false") for text in texts):

@@ -53,9 +53,8 @@ def dates(table: Table, column: int) -> list[datetime.date | None]:
         )
     order = next(iter(proven), "day")
     found = [options[text].get(order, options[text].get("")) for text in texts]
-    table.problems.add_each(
+    table.complain(
         (i for i, date in enumerate(found) if date is None),
-        table.rows,
         lambda i: (
             f"{texts[i][:60]!r} is not a date. Write it as 2025-12-31, or give its pattern in "
             "the date_format setting."

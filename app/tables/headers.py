@@ -1,4 +1,4 @@
-"""Matching the headers that users write with the columns that Crosshold reads."""
+"""Matching the headers that users write with the columns that are wanted."""
 
 import re
 from collections.abc import Iterable, Mapping

@@ -2,12 +2,24 @@
 
 from collections import Counter
 
+import numpy as np
+
 from crosshold.models.arrays import Indices
+from crosshold.models.errors import listed
 from crosshold.tables.attributes import is_saved_index
 from crosshold.tables.formats.cells import NameIndex
 from crosshold.tables.numerals import reading
-from crosshold.tables.table import Table, unknown_firm
+from crosshold.tables.table import Table
 from crosshold.tables.total_rows import drop_totals, says_total
+
+
+def firms_in(table: Table, column: int, index: NameIndex) -> Indices:
+    """The position of the firm in each row, or -1 where a problem was recorded."""
+    names, what = table.texts(column), table.headers[column] or "the first column"
+    place = {name: index.find(name) for name in set(names)}
+    found = np.array([place[name] for name in names], dtype=np.int64)
+    table.complain(found < 0, lambda i: _unknown(names[i], index, what))
+    return found
 
 
 def label_column(table: Table, index: NameIndex) -> int:
@@ -16,11 +28,11 @@ def label_column(table: Table, index: NameIndex) -> int:
         return table.found["name"]
     free = [j for j in table.everything() if index.find(table.headers[j]) < 0]
 
-    def firms_in(j: int) -> int:
+    def matches(j: int) -> int:
         return sum(index.find(text) >= 0 for text in set(table.texts(j)))
 
-    if free and (best := max(map(firms_in, free[:50]))):
-        return next(j for j in free if firms_in(j) == best)
+    if free and (best := max(map(matches, free[:50]))):
+        return next(j for j in free if matches(j) == best)
     if 0 not in free:
         raise table.problems.fatal(
             "the rows have no names. Put each row's firm in a first column, so that nothing "
@@ -37,12 +49,10 @@ def row_firms(table: Table, column: int, index: NameIndex) -> Indices:
     table.drop_rows([i for i in strangers if all(cells[i] == "" for cells in values)])
     labels = table.texts(column)
     drop_totals(table, [i for i, x in enumerate(labels) if index.find(x) < 0 and says_total(x)])
-    firms = table.firms(column, index)
-    first: dict[int, int] = {}
-    table.problems.add_each(
-        [i for i, firm in enumerate(firms) if firm >= 0 and first.setdefault(firm, i) != i],
-        table.rows,
-        lambda i: f"{index.names[firms[i]]!r} has a second row. Keep one.",
+    firms = firms_in(table, column, index)
+    keys = (firms + 1).tolist()
+    table.refuse_repeats(
+        keys, lambda i, _: f"{index.names[firms[i]]!r} has a second row. Keep one."
     )
     return firms
 
@@ -68,11 +78,19 @@ def column_firms(table: Table, columns: list[int], index: NameIndex) -> dict[int
             f"Column {table.headers[j]!r} of {table.label} holds totals and was left out."
         )
     table.problems.add_each(
-        strangers,
-        [0] * len(table.headers),
-        lambda j: unknown_firm(table.headers[j], index, f"the header of column {j + 1}"),
+        strangers, lambda j: _unknown(table.headers[j], index, f"the header of column {j + 1}")
     )
     for firm, count in Counter(firms.values()).items():
         if firm >= 0 and count > 1:
             table.problems.add(None, f"{index.names[firm]!r} has {count} columns. Keep one.")
     return {j: firm for j, firm in firms.items() if firm >= 0}
+
+
+def _unknown(name: str, index: NameIndex, where: str) -> str:
+    if not name:
+        return f"{where} is empty. Give the name of a firm."
+    nearest = index.nearest(name) or f" The firms are {listed(index.names)}."
+    return (
+        f"unknown firm {name[:100]!r} in {where}.{nearest} "
+        "Correct the name, or add the firm to the firms table."
+    )

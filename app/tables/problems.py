@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from crosshold.models.errors import InputError
 
 MOST_SHOWN = 25
+T = TypeVar("T")
 
 
 class Problems:
@@ -19,12 +21,15 @@ class Problems:
         self._found.append((row or 0, message))
 
     def add_each(
-        self, places: Iterable[int], rows: list[int], message: Callable[[int], str]
+        self,
+        faults: Iterable[T],
+        message: Callable[[T], str],
+        row: Callable[[T], int] | None = None,
     ) -> None:
-        """One problem at each place in `rows`. Only those that can be shown are put in words."""
-        for count, place in enumerate(places):
+        """One problem for each fault. Only those that can be shown are put in words."""
+        for count, fault in enumerate(faults):
             if count < MOST_SHOWN:
-                self.add(rows[place], message(place))
+                self.add(row(fault) if row else None, message(fault))
             else:
                 self._count += 1
 

@@ -2,18 +2,19 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 
 from crosshold.models.arrays import LARGEST_AMOUNT, Array, Mask
-from crosshold.models.merton import MAX_VOLATILITY
 from crosshold.tables.formats.cells import Cell
 from crosshold.tables.headers import without_unit
 from crosshold.tables.numerals import NOTHING, Reading, hundredth, is_missing, reading
 from crosshold.tables.table import Table
+
+Blank = Literal["refused", "allowed", "missing"]
 
 _PLAIN_COLUMN = re.compile(r"[-+0-9.eE\n]*")
 _PROVES_POINT = re.compile(r"\.(?![0-9]{3}(?![0-9]))|(?<![0-9])0\.|[0-9]{4}\.")
@@ -25,15 +26,15 @@ class Quantity:
     high: float
     doubtful: float | None = None
     """A fraction above this may be a percentage without its sign. None for money."""
+    slack: float = 0
+    """How far beyond its bounds a value is still let through."""
+    own_unit: bool = False
+    """Whether its currency may differ from that of the table's other amounts."""
 
 
 MONEY = Quantity(0, LARGEST_AMOUNT)
 SIGNED_MONEY = Quantity(-LARGEST_AMOUNT, LARGEST_AMOUNT)
 FRACTION = Quantity(0, 1, 1)
-CORRELATION = Quantity(-1.5, 1.5, 1.5)  # a little beyond 1 is left for the repair
-VOLATILITY = Quantity(0, MAX_VOLATILITY, 2)
-EQUITY_VOLATILITY = Quantity(0, MAX_VOLATILITY, 3)
-RATE = Quantity(-100, 100, 1)
 ANY_NUMBER = Quantity(-math.inf, math.inf, math.inf)
 
 
@@ -42,15 +43,16 @@ def numbers(
     column: int,
     quantity: Quantity,
     *,
-    blank: str = "refused",
-    owner: Callable[[int], str] | None = None,
+    blank: Blank = "refused",
+    owners: Sequence[str] = (),
 ) -> Array:
     """A checked column, NaN where it is blank or a problem was recorded.
 
     `blank` is "refused", "allowed" (an empty cell or a dash), or "missing" (also n/a or NaN).
-    `owner` gives the firm of a row, for messages.
+    `owners` names each row, for messages.
     """
     cells, header = table.columns[column], table.headers[column]
+    low, high = quantity.low - quantity.slack, quantity.high + quantity.slack
     plain = _plain(table, column, quantity, blank != "refused")
     if plain is not None:
         return plain
@@ -60,11 +62,8 @@ def numbers(
     values = np.array([seen[cell][side] for cell in cells], dtype=np.float64)
 
     def complain(rows: Mask, fault: Callable[[int], str]) -> None:
-        def message(i: int) -> str:
-            firm = f" of {owner(i)!r}" if owner else ""
-            return f"{header or 'the value'}{firm} {fault(i)}"
-
-        table.problems.add_each(np.flatnonzero(rows).tolist(), table.rows, message)
+        what = header or "the value"
+        table.complain(rows, lambda i: f"{what}{f' of {owners[i]!r}' if owners else ''} {fault(i)}")
         values[rows] = np.nan
 
     unread = np.isnan(values)
@@ -78,18 +77,16 @@ def numbers(
     )
     if quantity.doubtful is None:
         complain(signed, lambda i: f"is a percentage, {_shown(cells[i])}. Give an amount.")
-        _check_money_unit(table, header, {found.currency for found in seen.values()})
+        _check_money_unit(table, header, quantity, {found.currency for found in seen.values()})
     elif _in_percent(table, column, quantity):
         values[~signed] = [hundredth(value) for value in values[~signed]]
     elif table.source.get("percent") is not False:
         doubtful = ~signed & (np.abs(values) > quantity.doubtful * (1 + 1e-9))
-        doubtful &= (values / 100 >= quantity.low) & (values / 100 <= quantity.high)
+        doubtful &= (values / 100 >= low) & (values / 100 <= high)
         complain(doubtful, lambda i: _doubtful(table, column, values[i], quantity))
-    complain(
-        (values < quantity.low) | (values > quantity.high * (1 + 1e-9)),
-        lambda i: _out_of_range(values[i], quantity),
-    )
-    return np.minimum(values, quantity.high)
+    outside = (values < low) | (values > high * (1 + 1e-9))
+    complain(outside, lambda i: _out_of_range(values[i], quantity))
+    return np.minimum(values, high)
 
 
 def _plain(table: Table, column: int, quantity: Quantity, gaps: bool) -> Array | None:
@@ -152,16 +149,15 @@ def _decimal_mark(table: Table, column: int, seen: dict[Cell, Reading]) -> str:
 
 def _table_marks(table: Table) -> set[str]:
     if table.decimal_marks is None:
-        labels = {table.found.get(word) for word in ("name", "holder", "issuer", "class", "date")}
+        labels = {table.found.get(word) for word in table.source.role.labels}
         table.decimal_marks = set()
         for j, cells in enumerate(table.columns):
             if j in labels or table.is_listed(j, "text") or not holds_numbers(cells):
                 continue
             marks = {mark for cell in set(cells) if (mark := reading(cell).mark)}
             # In a column that we do not know, "1,2" may be a list, and so proves nothing.
-            unsure = (
-                table.separator == "," and table.source.role == "firms" and j in table.unclaimed()
-            )
+            own = table.source.role.open_ended and j in table.unclaimed()
+            unsure = own and table.separator == "," and table.source.role.key
             table.decimal_marks |= {".", ","} if unsure and "," in marks else marks
     return table.decimal_marks
 
@@ -176,13 +172,13 @@ def _in_percent(table: Table, column: int, quantity: Quantity) -> bool:
     return quantity != ANY_NUMBER and (setting is True or by_header)
 
 
-def _check_money_unit(table: Table, header: str, symbols: set[str]) -> None:
+def _check_money_unit(table: Table, header: str, quantity: Quantity, symbols: set[str]) -> None:
     if len(symbols - {""}) > 1:
         table.problems.add(None, f"{header} mixes currencies. Convert all amounts to one.")
     unit = without_unit(header)[1]
     if unit == "%":
         table.problems.add(None, f"{header!r} is in percent. Give amounts.")
-    elif unit and table.source.role != "prices":
+    elif unit and not quantity.own_unit:
         table.money_units.setdefault(unit.replace(" ", ""), header)
         if len(table.money_units) > 1:
             first = next(iter(table.money_units.values()))
@@ -215,9 +211,8 @@ def _doubtful(table: Table, column: int, value: float, quantity: Quantity) -> st
 def _out_of_range(value: float, quantity: Quantity) -> str:
     if value < 0 <= quantity.low:
         return f"is negative, {value:g}. Give a number of 0 or more."
-    low, high = (-1, 1) if quantity == CORRELATION else (quantity.low, quantity.high)
     above = f" ({100 * value:g}%, above 100%)" * (quantity == FRACTION)
-    return f"is {value:g}{above}. Give a finite number from {low:g} to {high:g}."
+    return f"is {value:g}{above}. Give a finite number from {quantity.low:g} to {quantity.high:g}."
 
 
 def _shown(cell: Cell) -> str:

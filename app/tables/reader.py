@@ -4,15 +4,21 @@ import datetime
 import hashlib
 import numbers
 import re
-from collections.abc import Callable
 from functools import lru_cache
-from pathlib import Path
 
 import pandas as pd
 
 from crosshold.models.errors import InputError
 from crosshold.tables.formats import delimited, workbook
-from crosshold.tables.formats.cells import Cell, Grid, NameIndex, cleaned, require_cells, squashed
+from crosshold.tables.formats.cells import (
+    Cell,
+    Grid,
+    HeaderScore,
+    NameIndex,
+    cleaned,
+    require_cells,
+    squashed,
+)
 from crosshold.tables.formats.text import decode, read_bytes
 from crosshold.tables.headers import Vocabulary, without_unit
 from crosshold.tables.numerals import NOTHING, reading
@@ -24,18 +30,18 @@ _REMARK = re.compile(r"```|#\s|(sources?|notes?)\s*:|\*+\s?\w.*\s", re.IGNORECAS
 
 
 def open_table(
-    source: Source, record: Record, vocabulary: Vocabulary, firms: NameIndex | None = None
+    source: Source, record: Record, vocabulary: Vocabulary, names: NameIndex | None = None
 ) -> Table:
-    """Read a table whose header is the row with most words of `vocabulary` and names of `firms`."""
-    score = _header_score(source, vocabulary, firms)
-    grid, label = _grid(source, record, score, firms)
+    """Read a table whose header is the row with most words of `vocabulary` and of `names`."""
+    score = _header_score(source, vocabulary, names)
+    grid, label = _grid(source, record, score, names)
     if not grid.rows:
         raise InputError(f"{label} is empty. It needs a row of column names, then the data.")
     tidy = not source.get("verbatim")
     top = _header_position(grid.rows[: delimited.SAMPLE_ROWS], score) if tidy else 0
     kept = [i for i in range(top + 1, len(grid.rows)) if not (tidy and _is_remark(grid.rows[i]))]
     header = ["" if _UNNAMED.fullmatch(str(cell)) else cell for cell in grid.rows[top]]
-    if tidy and kept and (joined := _with_units(header, grid.rows[kept[0]], firms)):
+    if tidy and kept and (joined := _with_units(header, grid.rows[kept[0]], names)):
         header, kept = joined, kept[1:]
     body = [grid.rows[i] for i in kept]
     named = max((j + 1 for j, cell in enumerate(header) if cell != ""), default=0)
@@ -44,19 +50,11 @@ def open_table(
     overlong = [i for i, row in enumerate(body) if len(row) > named and _filled(row[named:])]
     columns = [[row[j] if j < len(row) else "" for row in body] for j in range(named)]
     used = [j for j in range(named) if header[j] != "" or _filled(columns[j])]
-    table = Table(
-        source,
-        record,
-        label,
-        [header[j] for j in used],
-        [columns[j] for j in used],
-        numbers,
-        grid.separator,
-    )
+    columns, header = [columns[j] for j in used], [header[j] for j in used]
+    table = Table(source, record, label, columns, numbers, grid.separator, header)
     if grid.separator:
-        table.problems.add_each(
+        table.complain(
             overlong,
-            numbers,
             lambda i: (
                 f"there are more values than the {named} column names in row "
                 f"{grid.numbers[top]}. Name every column, and put quotation marks around a name "
@@ -68,36 +66,31 @@ def open_table(
     elif overlong:
         record.notes.append(f"Cells to the right of the last column name in {label} are not read.")
     for i in range(top):
-        _refuse_data_above(table, grid.rows[i], grid.numbers[i], firms)
+        _refuse_data_above(table, grid.rows[i], grid.numbers[i], names)
     table.name_columns(vocabulary)
     return table
 
 
 def _grid(
-    source: Source, record: Record, score: Callable[[list[Cell]], int], firms: NameIndex | None
+    source: Source, record: Record, score: HeaderScore, names: NameIndex | None
 ) -> tuple[Grid, str]:
     if isinstance(source.file, pd.DataFrame):
-        label = f"The {source.role} DataFrame"
+        label = f"The {source.role.name} DataFrame"
         return _frame_grid(source.file, label), label
     label = source.file
-    data = read_bytes(_located(record.folder, label))
+    data = read_bytes(record.folder / label.replace("\\", "/"))  # as written on Windows
     record.inputs[label] = hashlib.sha256(data).hexdigest()
     if workbook.is_workbook(data):
-        grid, title = workbook.read_sheet(data, label, source.get("sheet"), source.role, score)
+        grid, title = workbook.read_sheet(data, label, source.get("sheet"), source.role.name, score)
         return grid, f"{label} (sheet {title})"
     if source.get("sheet") is not None:
         raise InputError(f"{label} is not an xlsx workbook, so remove its sheet setting.")
     setting = source.hint('encoding = "cp1251"')
     remedy = f"Save it as CSV UTF-8, or name its code page, as in {setting}."
-    text, guess = decode(data, label, source.get("encoding"), remedy, firms.names if firms else ())
+    text, guess = decode(data, label, source.get("encoding"), remedy, names.names if names else ())
     record.notes.extend([guess] if guess else [])
     separator, verbatim = source.get("separator"), source.get("verbatim", False)
     return delimited.split(text.rstrip("\x1a\x00"), label, separator, score, verbatim), label
-
-
-def _located(folder: Path, name: str) -> Path:
-    """A path written on Windows works elsewhere too."""
-    return folder / name.replace("\\", "/")
 
 
 def _frame_grid(frame: pd.DataFrame, label: str) -> Grid:
@@ -125,9 +118,7 @@ def _frame_cell(value: object) -> Cell:
     return value if isinstance(value, datetime.date) else str(value)
 
 
-def _header_score(
-    source: Source, vocabulary: Vocabulary, firms: NameIndex | None
-) -> Callable[[list[Cell]], int]:
+def _header_score(source: Source, vocabulary: Vocabulary, names: NameIndex | None) -> HeaderScore:
     spellings = [*vocabulary, *(alias for aliases in vocabulary.values() for alias in aliases)]
     mapped = source.get("columns", {})
     words = {squashed(word) for word in (*spellings, *mapped, *mapped.values())} - {""}
@@ -135,8 +126,8 @@ def _header_score(
     @lru_cache(maxsize=10_000)
     def meaning(cell: Cell) -> tuple[str, object]:
         text = cleaned(cell)
-        if firms and firms.find(text) >= 0:
-            return "firm", text
+        if names and names.find(text) >= 0:
+            return "name", text
         if reading(cell).is_number:
             return "number", None
         word = squashed(without_unit(text)[0])
@@ -144,26 +135,26 @@ def _header_score(
 
     def score(row: list[Cell]) -> int:
         found = [kind for kind, _ in {meaning(cell) for cell in row[:200] if cell != ""}]
-        # A row of data names firms too, but beside numbers.
-        named = found.count("firm")
+        # A row of data has names too, but beside numbers.
+        named = found.count("name")
         return found.count("word") + (named if named > 2 or "number" not in found else 0)
 
     return score
 
 
-def _header_position(rows: list[list[Cell]], score: Callable[[list[Cell]], int]) -> int:
+def _header_position(rows: list[list[Cell]], score: HeaderScore) -> int:
     scores = [score(row) if _filled(row) > 1 else 0 for row in rows]
     if max(scores) > 1:
         return scores.index(max(scores))
     widths = [_filled(row) for row in rows]
     least = min(max(widths), max(2, sorted(widths)[len(widths) // 2] - 1))
     wide = [i for i, width in enumerate(widths) if width >= least]
-    # A word of ours in a row of data, such as a sector called "bank", does not make a header.
+    # A word of ours in a row of data, such as a sector called "name", does not make a header.
     first_number = next((i for i in wide if any(reading(c).is_number for c in rows[i])), len(rows))
     return next((i for i in wide if scores[i] and i < first_number), wide[0])
 
 
-def _with_units(header: list[Cell], row: list[Cell], firms: NameIndex | None) -> list[Cell] | None:
+def _with_units(header: list[Cell], row: list[Cell], names: NameIndex | None) -> list[Cell] | None:
     """The header with the units that stand below it, or None if `row` is not a row of units."""
     units = [cleaned(cell).strip("()[]") for cell in row] + [""] * (len(header) - len(row))
     if len(units) > len(header) or (units[0] and _filled(row) == 1):
@@ -171,20 +162,20 @@ def _with_units(header: list[Cell], row: list[Cell], firms: NameIndex | None) ->
     joined: list[Cell] = []
     for cell, unit in zip(header, units, strict=True):
         stated = f"{cleaned(cell)} ({unit})"
-        is_firm = firms is not None and firms.find(cleaned(cell)) >= 0
+        is_name = names is not None and names.find(cleaned(cell)) >= 0
         meaning = without_unit(stated)[1]
-        # A firm's header must stay its name, so it cannot carry a percent sign.
-        is_unit = meaning and not (is_firm and meaning == "%") and not reading(unit).is_number
-        if unit not in NOTHING and (not is_unit or (firms and firms.find(unit) >= 0)):
+        # A header that is a name must stay one, so it cannot carry a percent sign.
+        is_unit = meaning and not (is_name and meaning == "%") and not reading(unit).is_number
+        if unit not in NOTHING and (not is_unit or (names and names.find(unit) >= 0)):
             return None
-        joined.append(cell if unit in NOTHING or is_firm or cell == "" else stated)
+        joined.append(cell if unit in NOTHING or is_name or cell == "" else stated)
     return joined
 
 
-def _refuse_data_above(table: Table, row: list[Cell], number: int, firms: NameIndex | None) -> None:
+def _refuse_data_above(table: Table, row: list[Cell], number: int, names: NameIndex | None) -> None:
     """Titles are skipped, but a row that sorting moved above the header must not be lost."""
     figures = sum(reading(cell).is_number for cell in row)
-    named = sum(firms.find(cleaned(cell)) >= 0 for cell in row) if firms else figures - 1
+    named = sum(names.find(cleaned(cell)) >= 0 for cell in row) if names else figures - 1
     if figures and named > 0 and _filled(row) >= max(3, len(table.headers) - 1):
         table.problems.add(
             number, "this looks like data above the column names. Move it down, or remove it."

@@ -11,33 +11,44 @@ import pandas as pd
 from crosshold.models.errors import InputError, unknown
 
 # A path, a DataFrame, or a mapping of `file` (either of those) and settings.
-TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, Any]
+TableLike: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Mapping[str, object]
+# The types that a setting may have, and those in words.
+Setting: TypeAlias = tuple[tuple[type, ...], str]
 
-_TEXT = ((str,), "text in quotes")
-_SWITCH = ((bool,), "true or false")
-_NAMES = ((list, tuple), "a list of column names")
-_TYPES: dict[str, tuple[tuple[type, ...], str]] = {
+TEXT: Setting = ((str,), "text in quotes")
+SWITCH: Setting = ((bool,), "true or false")
+NAMES: Setting = ((list, tuple), "a list of column names")
+COMMON: dict[str, Setting] = {
     "sheet": ((str, int), "a sheet's name or number"),
+    **dict.fromkeys(("encoding", "separator", "decimal"), TEXT),
     "columns": ((Mapping,), 'a table such as { assets = "Our column" }'),
+    "ignore": NAMES,
     "percent": ((list, tuple, bool), "a list of column names, true or false"),
-    "periods_per_year": ((int, float), "a number"),
-    **dict.fromkeys(("ignore", "text"), _NAMES),
-    **dict.fromkeys(("total_row", "verbatim", "loadings"), _SWITCH),
+    "verbatim": SWITCH,
 }
-COMMON = ("file", "sheet", "encoding", "separator", "decimal", "columns", "ignore", "percent")
-BY_ROLE = {
-    "firms": ("total_row", "text"),
-    "holdings": ("rows", "kind", "class", "values"),
-    "correlation": ("loadings",),
-    "prices": ("date_format", "periods_per_year"),
-    "curve": ("date_format", "compounding"),
-    "table": ("total_row", "text"),
-}
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a table is for, as far as that bears on reading it."""
+
+    name: str
+    settings: Mapping[str, Setting]
+    """Those that it has beside the common ones."""
+    key: str | None = None
+    """Under which a TOML file names it."""
+    labels: tuple[str, ...] = ("name", "date")
+    """The columns that are not numbers, even where they look so."""
+    open_ended: bool = False
+    """Whether it may have columns of the user's own."""
+
+
+ANY_TABLE = Role("table", {"total_row": SWITCH, "text": NAMES}, open_ended=True)
 
 
 @dataclass
 class Record:
-    """What was read and what was assumed on the way to a system."""
+    """What was read and what was assumed on the way."""
 
     folder: Path = Path()
     inputs: dict[str, str] = field(default_factory=dict)
@@ -46,7 +57,7 @@ class Record:
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    role: str
+    role: Role
     file: str | pd.DataFrame
     settings: Mapping[str, Any]
 
@@ -54,47 +65,42 @@ class Source:
         return self.settings.get(key, default)
 
     def hint(self, setting: str) -> str:
-        """How to give `setting` to this table, as its system file would."""
-        key = "rate" if self.role == "curve" else self.role
-        if self.role == "table" or self.settings or not isinstance(self.file, str):
+        """How to give `setting` to this table, as the file that names it would."""
+        if not self.role.key or self.settings or not isinstance(self.file, str):
             return f"the setting {setting}"
-        return f'{key} = {{ file = "{self.file}", {setting} }}'
+        return f'{self.role.key} = {{ file = "{self.file}", {setting} }}'
 
 
-def is_table(value: object) -> bool:
-    return isinstance(value, str | os.PathLike | pd.DataFrame | Mapping)
-
-
-def source_of(given: object, role: str) -> Source:
+def source_of(given: object, role: Role | str = ANY_TABLE) -> Source:
+    role = role if isinstance(role, Role) else ANY_TABLE
+    known, name = {**COMMON, **role.settings}, role.name
     settings: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"file": given}
-    require_known(settings, (*COMMON, "verbatim", *BY_ROLE[role]), f"setting of {role}")
+    require_known(settings, ("file", *known), f"setting of {name}")
     file = settings.pop("file", None)
     file = os.fspath(file) if isinstance(file, os.PathLike) else file
     if not isinstance(file, pd.DataFrame) and not (isinstance(file, str) and file.strip()):
         raise InputError(
-            f'{role} needs a file: write {role} = "{role}.csv", or {{ file = "{role}.csv", ... }} '
+            f'{name} needs a file: write {name} = "{name}.csv", or {{ file = "{name}.csv", ... }} '
             "with settings. In Python, a DataFrame will do."
         )
     for key in ("percent", "ignore", "text"):
         if isinstance(settings.get(key), str):
             settings[key] = [settings[key]]
-    if type(settings.get("class")) is int:
-        settings["class"] = str(settings["class"])
     for key, value in settings.items():
-        kinds, wanted = _TYPES.get(key, _TEXT)
+        kinds, wanted = known[key]
         parts = [*value, *value.values()] if isinstance(value, Mapping) else value
         nested = isinstance(parts, list | tuple) and not all(isinstance(p, str) for p in parts)
         if not isinstance(value, kinds) or nested:
-            raise InputError(f"The setting {key} of {role} is {value!r}. Give {wanted}.")
+            raise InputError(f"The setting {key} of {name} is {value!r}. Give {wanted}.")
     if settings.get("decimal", ".") not in (".", ","):
-        raise unknown(f"decimal mark of {role}", settings["decimal"], ".,")
+        raise unknown(f"decimal mark of {name}", settings["decimal"], ".,")
     separator = settings.get("separator", ",")
     if len(separator) != 1 or separator in '"\r\n':
-        raise InputError(f'The separator of {role} is {separator!r}. Give one character, as ";".')
+        raise InputError(f'The separator of {name} is {separator!r}. Give one character, as ";".')
     return Source(role, file, settings)
 
 
-def require_known(settings: Mapping[str, Any], known: Iterable[str], kind: str) -> None:
+def require_known(settings: Iterable[str], known: Iterable[str], kind: str) -> None:
     known = list(known)
     faults = [str(unknown(kind, key, known)) for key in settings if key not in known]
     if faults:

@@ -1,36 +1,35 @@
-"""A table whose header is known: its columns by our names, as text or as firms."""
+"""A table whose header is known: its columns by our names, and the problems of its rows."""
 
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from dataclasses import InitVar, dataclass
 
 import numpy as np
 
-from crosshold.models.arrays import Indices
+from crosshold.models.arrays import Mask
 from crosshold.models.errors import listed, suggestion
-from crosshold.tables.formats.cells import Cell, NameIndex, cleaned
+from crosshold.tables.formats.cells import Cell, cleaned
 from crosshold.tables.formats.csv_text import unescaped
 from crosshold.tables.headers import Vocabulary, matching, near_miss
 from crosshold.tables.problems import Problems
 from crosshold.tables.source import Record, Source
 
 
+@dataclass(eq=False)
 class Table:
     """Columns are addressed by position; `found` gives the position of each of our names."""
 
-    def __init__(
-        self,
-        source: Source,
-        record: Record,
-        label: str,
-        header: list[Cell],
-        columns: list[list[Cell]],
-        rows: list[int],
-        separator: str | None,
-    ) -> None:
-        self.source, self.record, self.label = source, record, label
-        self.columns, self.rows, self.separator = columns, rows, separator
+    source: Source
+    record: Record
+    label: str
+    columns: list[list[Cell]]
+    rows: list[int]
+    separator: str | None
+    header: InitVar[list[Cell]]
+
+    def __post_init__(self, header: list[Cell]) -> None:
         self.headers = [self.text(cell) for cell in header]
-        self.problems = Problems(label)
+        self.problems = Problems(self.label)
         self.found: dict[str, int] = {}
         self._texts: dict[int, list[str]] = {}
         self.decimal_marks: set[str] | None = None
@@ -45,7 +44,7 @@ class Table:
         for ours, theirs in self.source.get("columns", {}).items():
             if theirs in vocabulary and not matching(theirs, self.headers, self.everything()):
                 ours, theirs = (theirs, ours) if ours not in vocabulary else (ours, theirs)
-            if ours not in vocabulary and self.source.role not in ("firms", "table"):
+            if ours not in vocabulary and not self.source.role.open_ended:
                 raise self.problems.fatal(
                     f"its columns setting maps {ours!r}, which is not one of our names."
                     f"{suggestion(ours, vocabulary)} Choose from {listed(vocabulary, 20)}."
@@ -126,20 +125,17 @@ class Table:
             self._texts[column] = [spelling[cell] for cell in self.columns[column]]
         return self._texts[column]
 
-    def firms(self, column: int, index: NameIndex) -> Indices:
-        """The position of the firm in each row, or -1 where a problem was recorded."""
-        names = self.texts(column)
-        place = {name: index.find(name) for name in set(names)}
-        found = np.array([place[name] for name in names], dtype=np.int64)
-        what = self.headers[column] or "the first column"
+    def complain(self, places: Mask | Iterable[int], message: Callable[[int], str]) -> None:
+        """Record a problem in each of these rows, which are a mask or positions."""
+        if isinstance(places, np.ndarray):
+            places = np.flatnonzero(places).tolist()
+        self.problems.add_each(places, message, self.rows.__getitem__)
 
-        def complaint(i: int) -> str:
-            if not names[i]:
-                return f"{what} is empty. Give the name of a firm."
-            return unknown_firm(names[i], index, what)
-
-        self.problems.add_each(np.flatnonzero(found < 0).tolist(), self.rows, complaint)
-        return found
+    def refuse_repeats(self, keys: Sequence[Hashable], message: Callable[[int, int], str]) -> None:
+        """`message` gets a row's position and the number of the first row with its key."""
+        first: dict[Hashable, int] = {}
+        repeats = [i for i, key in enumerate(keys) if key and first.setdefault(key, i) != i]
+        self.complain(repeats, lambda i: message(i, self.rows[first[keys[i]]]))
 
     def _named_in_setting(self, header: str, setting: str) -> list[int]:
         places = matching(header, self.headers, self.everything())
@@ -160,11 +156,3 @@ class Table:
             raise self.problems.fatal(
                 f"there is more than one column {header!r}. Rename or remove all but one."
             )
-
-
-def unknown_firm(name: str, index: NameIndex, where: str) -> str:
-    nearest = index.nearest(name) or f" The firms are {listed(index.names)}."
-    return (
-        f"unknown firm {name[:100]!r} in {where}.{nearest} "
-        "Correct the name, or add the firm to the firms table."
-    )

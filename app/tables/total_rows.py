@@ -1,4 +1,4 @@
-"""Telling rows of totals from firms, some of which are called Total."""
+"""Telling rows of totals from other rows, some of which are called Total."""
 
 import re
 
@@ -31,7 +31,11 @@ def drop_totals(table: Table, places: list[int]) -> None:
         table.drop_rows(places)
 
 
-def drop_total_firms(table: Table, label_column: int, amount_columns: list[int]) -> None:
+def drop_named_totals(table: Table, column: int) -> None:
+    drop_totals(table, [i for i, text in enumerate(table.texts(column)) if says_total(text)])
+
+
+def drop_sums(table: Table, label_column: int, amount_columns: list[int]) -> None:
     """Leave out rows that add up others, and ask about a row that may or may not."""
     setting = table.source.get("total_row")
     if setting is False or len(table.rows) < 2:
@@ -43,11 +47,10 @@ def drop_total_firms(table: Table, label_column: int, amount_columns: list[int])
         stated = [i for i in doubtful if says_total(labels[i])] or [len(labels) - 1]
         totals = sorted({*totals, *stated}) if doubtful or not totals else totals
     else:
-        table.problems.add_each(
+        table.complain(
             doubtful,
-            table.rows,
             lambda i: (
-                f"{labels[i]!r} may be a row of totals or a firm. To leave it out use "
+                f"{labels[i]!r} may or may not be a row of totals. To leave it out use "
                 f"{table.source.hint('total_row = true')}; to keep it, total_row = false."
             ),
         )
@@ -59,31 +62,31 @@ def find_totals(labels: list[str], amounts: Array) -> tuple[list[int], list[int]
     amounts = np.where(np.abs(amounts) < 1e200, amounts, np.nan)
     last = len(labels) - 1
     suspects = [i for i, label in enumerate(labels) if not label or says_total(label)][:1000]
-    is_firm = np.ones(len(labels), dtype=bool)
+    is_item = np.ones(len(labels), dtype=bool)
     totals: list[int] = []
     doubtful: list[int] = []
-    is_plain = is_firm.copy()
+    is_plain = is_item.copy()
     is_plain[suspects] = False
     for i in suspects:
-        is_firm[i] = False
-        above = is_firm & (np.arange(len(labels)) < i)
+        is_item[i] = False
+        above = is_item & (np.arange(len(labels)) < i)
         block = above & (np.arange(len(labels)) > (totals[-1] if totals else -1))
         bare = bool(_ONLY.fullmatch(labels[i]))
-        groups = [rows for rows in (above, block, is_firm, is_plain) if rows.sum() >= 2 - bare]
+        groups = [rows for rows in (above, block, is_item, is_plain) if rows.sum() >= 2 - bare]
         adds_up = any(_adds_up(amounts[i], amounts[rows], SUM_TOLERANCE) for rows in groups)
         if adds_up or _AVERAGE.fullmatch(labels[i]) or (bare and np.isnan(amounts[i]).all()):
             totals.append(i)
             continue
         # A total that is out of date is still at least as large as each of its parts.
-        largest = not (amounts[i] < amounts[is_firm]).any() and is_firm.sum() > 1
-        near = largest and _adds_up(amounts[i], amounts[is_firm], 0.1)
+        largest = not (amounts[i] < amounts[is_item]).any() and is_item.sum() > 1
+        near = largest and _adds_up(amounts[i], amounts[is_item], 0.1)
         if labels[i] and (near or (bare and largest and i in (0, last))):
             doubtful.append(i)
-        is_firm[i] = True
+        is_item[i] = True
     unmarked = last >= 3 and last not in suspects and amounts.shape[1] > 1
     # Small round numbers add up by chance.
     unmarked = unmarked and any(float(f"{x:.2g}") != x for x in amounts[last])
-    if unmarked and _adds_up(amounts[last], amounts[:last][is_firm[:last]], 1e-6):
+    if unmarked and _adds_up(amounts[last], amounts[:last][is_item[:last]], 1e-6):
         doubtful.append(last)
     return totals, doubtful
 

@@ -8,10 +8,12 @@ from crosshold.models.errors import listed
 from crosshold.models.limits import MAX_DENSE_FIRMS, require_at_most
 from crosshold.tables import labelled
 from crosshold.tables.formats.cells import NameIndex
-from crosshold.tables.quantities import CORRELATION, numbers
+from crosshold.tables.quantities import Quantity, numbers
 from crosshold.tables.reader import open_table
 from crosshold.tables.source import Record, Source
 from crosshold.tables.table import Table
+
+CORRELATION = Quantity(-1, 1, 1.5, slack=0.5)  # a little beyond 1 is left for the repair
 
 
 def read_correlation(
@@ -31,7 +33,7 @@ def read_correlation(
     if source.get("loadings", not by_firm and len(columns) < max(len(index.names), 2)):
         if not columns:
             raise table.problems.fatal("there are only names. Add a column for each factor.")
-        read = [numbers(table, j, CORRELATION, owner=labels.__getitem__) for j in columns]
+        read = [numbers(table, j, CORRELATION, owners=labels) for j in columns]
         table.problems.raise_any()
         if source.get("loadings") is None:
             factors = listed(table.headers[j] for j in columns)
@@ -46,7 +48,7 @@ def read_correlation(
     require_at_most(n, MAX_DENSE_FIRMS, "firms in a correlation matrix", "Give factor loadings.")
     top = labelled.column_firms(table, columns, index)
     _require_all(table, index, set(top.values()), "column")
-    read = [numbers(table, j, CORRELATION, blank="allowed", owner=labels.__getitem__) for j in top]
+    read = [numbers(table, j, CORRELATION, blank="allowed", owners=labels) for j in top]
     table.problems.raise_any()
     matrix = np.empty((n, n))
     matrix[np.ix_(side, np.array(list(top.values())))] = np.array(read).T
@@ -63,11 +65,9 @@ def _mirrored(table: Table, matrix: Array, index: NameIndex) -> Array:
     """One triangle is enough."""
     full = np.where(np.isnan(matrix), matrix.T, matrix)
     np.fill_diagonal(full, np.nan_to_num(full.diagonal(), nan=1))
-    gaps = np.argwhere(np.triu(np.isnan(full)))
     table.problems.add_each(
-        range(len(gaps)),
-        [0] * len(gaps),
-        lambda k: f"there is no value for {listed(index.names[i] for i in gaps[k])}. Give one.",
+        np.argwhere(np.triu(np.isnan(full))),
+        lambda pair: f"there is no value for {listed(index.names[i] for i in pair)}. Give one.",
     )
     table.problems.raise_any()
     return full

@@ -1,7 +1,8 @@
 """A table of zero rates or discount factors, read at the system's maturity."""
 
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from crosshold.tables.quantities import Quantity, numbers
 from crosshold.tables.reader import open_table
 from crosshold.tables.source import Record, Source
 from crosshold.tables.table import Table
-from crosshold.tables.total_rows import drop_totals, says_total
+from crosshold.tables.total_rows import drop_named_totals
 
 VOCABULARY = {
     "date": ("maturity_date",),
@@ -30,14 +31,17 @@ _TENOR = re.compile(
 _IN_YEARS = {"d": 1 / 365, "w": 7 / 365, "m": 1 / 12, "y": 1}
 
 
-def read_horizon(
-    source: Source,
-    record: Record,
-    maturity: Any,
-    valuation_date: Any,
-    day_count: Any,
-    extrapolate: bool,
-) -> Horizon:
+class Terms(NamedTuple):
+    """As the system file gives them; `curves` checks them."""
+
+    maturity: object = 1.0
+    valuation_date: object = None
+    day_count: object = None
+    extrapolate: bool = False
+
+
+def read_horizon(source: Source, record: Record, terms: Terms) -> Horizon:
+    maturity, valuation_date, day_count, extrapolate = terms
     table = open_table(source, record, VOCABULARY)
     if "date" not in table.found:
         table.require("maturity", otherwise="A column 'date' will do instead.")
@@ -45,7 +49,7 @@ def read_horizon(
     if not factors:
         table.require("zero_rate", otherwise="A column 'discount_factor' will do instead.")
     column = table.found.get("date", table.found.get("maturity", 0))
-    drop_totals(table, [i for i, text in enumerate(table.texts(column)) if says_total(text)])
+    drop_named_totals(table, column)
     table.require_rows()
     word, unit = ("discount_factor", DISCOUNT_FACTOR) if factors else ("zero_rate", ZERO_RATE)
     values = numbers(table, table.found[word], unit)
@@ -54,9 +58,8 @@ def read_horizon(
     with in_file(table.label):
         times = np.array([curves.years_to(point, valuation_date, day_count) for point in points])
     order = np.argsort(times, kind="stable")
-    table.problems.add_each(
+    table.complain(
         order[1:][np.diff(times[order]) == 0].tolist(),
-        table.rows,
         lambda i: f"the maturity {points[i]} is repeated. Keep one row for it.",
     )
     if factors and times.min() == 0 and values[order[0]] != 1:
@@ -83,14 +86,13 @@ def read_horizon(
     return found
 
 
-def _points(table: Table, column: int, valuation_date: Any) -> tuple[list[Any], bool]:
+def _points(table: Table, column: int, valuation_date: object) -> tuple[Sequence[object], bool]:
     """Each row's maturity, and whether they are counted from the valuation date or are years."""
     texts = table.texts(column)
     tenors = [_TENOR.fullmatch(text.lower()) for text in texts]
     if any(tenors):
-        table.problems.add_each(
+        table.complain(
             [i for i, tenor in enumerate(tenors) if not tenor],
-            table.rows,
             lambda i: f"{texts[i]!r} is not a tenor like the others. Write it as 1D, 6M or 5Y.",
         )
         spans = [(int(tenor[1]), tenor[tenor.lastindex or 0]) for tenor in tenors if tenor]

@@ -2,8 +2,8 @@
 
 import datetime
 from collections.abc import Collection
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
 from crosshold.models.arrays import Array
@@ -16,13 +16,17 @@ from crosshold.tables.quantities import MONEY, numbers
 from crosshold.tables.reader import open_table
 from crosshold.tables.source import Record, Source
 from crosshold.tables.table import Table
-from crosshold.tables.total_rows import drop_totals, says_total
+from crosshold.tables.total_rows import drop_named_totals
 
 VOCABULARY = {
     "date": ("day", "datum", "dates", "time", "timestamp"),
     "name": ("firm", "ticker", "symbol", "bank"),
     "price": ("adj_close", "adjusted_close", "close"),
 }
+_INSTEAD = ("Did you mean", "Is it the one written")
+Days = list[datetime.date | None] | None
+# By date and firm, and the names in the table that are not firms.
+Prices = tuple[pd.DataFrame, list[str]]
 
 
 def read_prices(
@@ -34,12 +38,10 @@ def read_prices(
     days = _days(table, index, is_list)
     wanted = set(needed)
     prices, others = (_list if is_list else _wide)(table, index, days, wanted)
-    missing = [name for name in needed if name not in prices]
     table.problems.add_each(
-        range(len(missing)),
-        [0] * len(missing),
-        lambda k: (
-            f"there are no prices for {missing[k]!r}.{_instead(missing[k], others)} "
+        (name for name in needed if name not in prices),
+        lambda name: (
+            f"there are no prices for {name!r}.{suggestion(name, others).replace(*_INSTEAD)} "
             "Add them under the name that the firms table uses."
         ),
     )
@@ -49,11 +51,7 @@ def read_prices(
     return prices[list(needed)], table.label
 
 
-def _instead(name: str, others: list[str]) -> str:
-    return suggestion(name, others).replace("Did you mean", "Is it the one written")
-
-
-def _days(table: Table, index: NameIndex, is_list: bool) -> list[datetime.date | None] | None:
+def _days(table: Table, index: NameIndex, is_list: bool) -> Days:
     if "date" not in table.found and table.rows:
         stated = table.source.get("date_format")
         for j in table.unclaimed()[:3]:
@@ -62,41 +60,29 @@ def _days(table: Table, index: NameIndex, is_list: bool) -> list[datetime.date |
                 table.found.setdefault("date", j)
     if "date" not in table.found and not is_list and table.source.get("periods_per_year"):
         table.record.notes.append(f"{table.label} has no dates: its rows are evenly spaced.")
-        drop_totals(table, [i for i, text in enumerate(table.texts(0)) if says_total(text)])
+        drop_named_totals(table, 0)
         table.require_rows()
         return None
     table.require("date", otherwise="Prices without dates need the periods_per_year setting.")
-    texts = table.texts(table.found["date"])
-    drop_totals(table, [i for i, text in enumerate(texts) if says_total(text)])
+    drop_named_totals(table, table.found["date"])
     table.require_rows()
     return dates(table, table.found["date"])
 
 
 def _positive(table: Table, column: int) -> Array:
-    values = numbers(table, column, MONEY, blank="missing")
-    table.problems.add_each(
-        np.flatnonzero(values == 0).tolist(),
-        table.rows,
-        lambda i: (
-            f"{table.headers[column]} is 0. Leave the cell empty where there is no price, "
-            "as after a delisting."
-        ),
-    )
+    values = numbers(table, column, replace(MONEY, own_unit=True), blank="missing")
+    remedy = "Leave the cell empty where there is no price, as after a delisting."
+    table.complain(values == 0, lambda _: f"{table.headers[column]} is 0. {remedy}")
     return values
 
 
 def _refuse_repeats(table: Table, keys: list[str | None]) -> None:
-    first: dict[str, int] = {}
-    table.problems.add_each(
-        [i for i, key in enumerate(keys) if key and first.setdefault(key, i) != i],
-        table.rows,
-        lambda i: f"{keys[i]} is repeated from row {table.rows[first[str(keys[i])]]}. Keep one.",
+    table.refuse_repeats(
+        keys, lambda i, first: f"{keys[i]} is repeated from row {first}. Keep one."
     )
 
 
-def _wide(
-    table: Table, index: NameIndex, days: list[datetime.date | None] | None, wanted: set[str]
-) -> tuple[pd.DataFrame, list[str]]:
+def _wide(table: Table, index: NameIndex, days: Days, wanted: set[str]) -> Prices:
     columns = [j for j in table.everything() if j != table.found.get("date")]
     firms = [j for j in columns if index.find(table.headers[j]) >= 0]
     others = [table.headers[j] for j in columns if j not in firms and not is_saved_index(table, j)]
@@ -108,18 +94,15 @@ def _wide(
     return pd.DataFrame(values, pd.DatetimeIndex(pd.Series(days))), others
 
 
-def _list(
-    table: Table, index: NameIndex, days: list[datetime.date | None] | None, wanted: set[str]
-) -> tuple[pd.DataFrame, list[str]]:
+def _list(table: Table, index: NameIndex, days: Days, wanted: set[str]) -> Prices:
     assert days is not None
     texts = table.texts(table.found["name"])
     place = {text: index.find(text) for text in texts}
     # A stray spelling of a firm that is there would silently cost it prices.
     others = [text for text, firm in place.items() if firm < 0]
     slips = {text for text in others[:200] if not text or texts.count(text) == 1}
-    table.problems.add_each(
+    table.complain(
         [i for i, text in enumerate(texts) if text in slips],
-        table.rows,
         lambda i: f"unknown firm {texts[i]!r}.{index.nearest(texts[i])} Correct or remove it.",
     )
     names = [index.names[place[text]] if place[text] >= 0 else None for text in texts]

@@ -4,7 +4,7 @@ import numpy as np
 
 from crosshold.files.firms import Firms
 from crosshold.files.market.correlation import read_correlation
-from crosshold.files.market.curve import read_horizon
+from crosshold.files.market.curve import Terms, read_horizon
 from crosshold.files.settings import Settings
 from crosshold.models import arrays
 from crosshold.models import correlation as correlations
@@ -23,9 +23,9 @@ def horizon_of(settings: Settings, record: Record) -> Horizon:
     for key, default in (("rate", "0"), ("maturity", "1 year")):
         if key not in values:
             record.notes.append(f"No {key} is given: it is taken to be {default}.")
-    rate, maturity = values.get("rate", 0.0), values.get("maturity", 1.0)
-    start, day_count = values.get("valuation_date"), values.get("day_count")
-    extrapolate = values.get("extrapolate", False)
+    rate = values.get("rate", 0.0)
+    terms = Terms(**{key: values[key] for key in Terms._fields if key in values})
+    maturity, start, day_count, _ = terms
     with in_file(settings.label):
         if start is not None:
             curves.quantlib_date(start, "valuation_date")
@@ -34,9 +34,9 @@ def horizon_of(settings: Settings, record: Record) -> Horizon:
         if isinstance(rate, Source):
             curves.years_to(maturity, start, day_count)
         else:
-            found = curves.horizon(rate, maturity, start, day_count, extrapolate)
+            found = curves.horizon(rate, *terms)
     if isinstance(rate, Source):
-        found = read_horizon(rate, record, maturity, start, day_count, extrapolate)
+        found = read_horizon(rate, record, terms)
     if curves.is_date(maturity) and start is not None:
         record.notes.append(
             f"From {start} to maturity on {maturity} is a year fraction of {found.maturity:.6g}"

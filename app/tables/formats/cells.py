@@ -4,7 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -19,6 +19,8 @@ SHORTLIST = 300
 
 # A blank cell is "". Only workbooks and DataFrames hold anything but text.
 Cell: TypeAlias = str | float | datetime.date
+# How much a row looks like the header that is expected.
+HeaderScore: TypeAlias = Callable[[list[Cell]], int]
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _PUNCTUATION = str.maketrans("\u2018\u2019\u2010\u2011\u2013\u2014", "''----")
@@ -41,7 +43,7 @@ def require_cells(count: int, label: str) -> None:
     if count > MAX_CELLS:
         raise InputError(
             f"{label} has more than the limit of {MAX_CELLS:,} cells. "
-            "Remove unused rows and columns, and give a large matrix of holdings as a list."
+            "Remove unused rows and columns, and give a large matrix as a list."
         )
 
 

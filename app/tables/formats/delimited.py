@@ -4,28 +4,22 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
 
 from crosshold.models.errors import InputError
-from crosshold.tables.formats.cells import Cell, Grid, require_cells
+from crosshold.tables.formats.cells import Cell, Grid, HeaderScore, require_cells
 
 # On a tie the earlier wins: a comma is the likeliest to be part of a value.
 SEPARATORS = "\t;|,"
 SAMPLE_ROWS = 100
 
 
-def split(
-    text: str,
-    label: str,
-    separator: str | None,
-    header_score: Callable[[list[Cell]], int],
-    verbatim: bool,
-) -> Grid:
+def split(text: str, label: str, separator: str | None, score: HeaderScore, verbatim: bool) -> Grid:
     declared = re.match(r'"?sep=([^\r\n"])"?[,;\t]*(?=[\r\n])', text, re.IGNORECASE)
     if declared:
         text = text[declared.end() :]
-    separator = separator or (declared[1] if declared else _likeliest(text, header_score))
+    separator = separator or (declared[1] if declared else _likeliest(text, score))
     require_cells(text.count(separator) + max(text.count("\n"), text.count("\r")), label)
     try:
         return _rows(text, label, separator, verbatim)
@@ -58,13 +52,13 @@ def _rows(text: str, label: str, separator: str, verbatim: bool) -> Grid:
     return grid
 
 
-def _likeliest(text: str, header_score: Callable[[list[Cell]], int]) -> str:
+def _likeliest(text: str, score: HeaderScore) -> str:
     start = text[: 2**20]
 
     def merit(separator: str) -> tuple[int, int, int]:
         rows = [row for row in islice(_sample(start, separator), SAMPLE_ROWS) if len(row) > 1]
         widths = Counter(map(len, rows))
-        return max(map(header_score, rows), default=0), max(widths.values(), default=0), len(rows)
+        return max(map(score, rows), default=0), max(widths.values(), default=0), len(rows)
 
     present = [separator for separator in SEPARATORS if separator in start] or [","]
     return max(present, key=merit) if len(present) > 1 else present[0]

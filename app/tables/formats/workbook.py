@@ -5,12 +5,11 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable
 from itertools import islice
 from typing import Any
 
 from crosshold.models.errors import InputError, listed, suggestion
-from crosshold.tables.formats.cells import Cell, Grid, Percent, require_cells, squashed
+from crosshold.tables.formats.cells import Cell, Grid, HeaderScore, Percent, require_cells, squashed
 
 MAX_UNPACKED_BYTES = 128 * 2**20
 MAX_SHEET_ROWS = 2**20
@@ -21,11 +20,7 @@ def is_workbook(data: bytes) -> bool:
 
 
 def read_sheet(
-    data: bytes,
-    label: str,
-    sheet: str | int | None,
-    role: str,
-    header_score: Callable[[list[Cell]], int],
+    data: bytes, label: str, sheet: str | int | None, role: str, score: HeaderScore
 ) -> tuple[Grid, str]:
     """The chosen sheet and its title.
 
@@ -42,7 +37,7 @@ def read_sheet(
                 )
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
             pages = _open(data, values=True).worksheets
-            page = _named(pages, label, sheet, role) or _only(pages, label, header_score)
+            page = _named(pages, label, sheet, role) or _only(pages, label, score)
             grid, empty = _cells(page, label)
             if empty and _has_formulas(archive):
                 _require_calculated(_open(data, values=False)[page.title], empty, label)
@@ -83,12 +78,12 @@ def _named(pages: list[Any], label: str, sheet: str | int | None, role: str) -> 
     return None
 
 
-def _only(pages: list[Any], label: str, header_score: Callable[[list[Cell]], int]) -> Any:
+def _only(pages: list[Any], label: str, score: HeaderScore) -> Any:
     def has_header(page: Any) -> bool:
         rows = (
             [_value(c) for c in row[:200] if c.value is not None] for row in islice(page.rows, 100)
         )
-        return any(header_score(row) > 1 for row in rows)
+        return any(score(row) > 1 for row in rows)
 
     used = [p for p in pages if p.sheet_state == "visible" and next(p.rows, None) is not None]
     if len(used) > 1:

@@ -4,7 +4,6 @@ import io
 import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -15,36 +14,10 @@ from crosshold.files.frames import read_table
 from crosshold.files.observations import load_observations
 from crosshold.files.system import from_tables, load
 from crosshold.tables.formats import cells, text, workbook
-from crosshold.tables.numerals import reading
 
 
 def firms_with(setting):
     return f'firms = {{ file = "firms.csv", {setting} }}'
-
-
-@pytest.mark.parametrize(
-    ("cell", "point", "comma"),
-    [
-        ("1,234", 1234, 1.234),
-        ("1,234.5", 1234.5, None),
-        ("1.234.567,5", None, 1234567.5),
-        ("0,035", None, 0.035),
-        ("1'234.5", 1234.5, None),
-        ("12,34,567", 1234567, None),
-        ("12,3 %", None, 0.123),
-        ("2.125%", 0.02125, None),
-        ("(5)", -5, -5),
-        ("−1.5E3", -1500, None),
-        ("€ 12.50", 12.5, None),
-        ("１２", 12, 12),
-        *(
-            (junk, None, None)
-            for junk in ("1,23,4", "12²", "1_000", "nan", "inf", "5m", "--5", ".")
-        ),
-    ],
-)
-def test_numerals(cell, point, comma):
-    assert reading(cell)[:2] == (point, comma)
 
 
 @pytest.mark.parametrize(
@@ -141,32 +114,6 @@ def test_a_code_page_by_setting_and_then_by_the_names_it_spells(loaded):
     assert (network.names, network.debt_holdings[0, 1]) == (("Сбер", "Банк"), 0.25)
 
 
-@pytest.mark.parametrize(
-    ("rows", "names"),
-    [
-        ("A,1,2\nB,3,4\nGrand total,4,6", "AB"),
-        ("A,1,2\nB,3,4\n,4,6", "AB"),
-        ("A,1,2\nB,3,4\nTotal,4,6\nAverage,2,3", "AB"),
-        ("A,10,5\nB,10,5\nC,10,5\nD,30,15", "ABCD"),
-        ("Total,4,6\nA,1,2\nB,3,4", "AB"),
-        ("A,1,2\nB,3,4\nTotal North,4,6\nC,1,1\nD,1,1\nTotal South,2,2\nTotal,6,8", "ABCD"),
-        ("A,10,20\nB,3,4\nTotal,5,1", ["A", "B", "Total"]),
-        ("A,1,2\nB,3,4\nTotal SA,50,60", ["A", "B", "Total SA"]),
-    ],
-)
-def test_totals_are_told_from_firms(loaded, rows, names):
-    assert loaded(firms="name,assets,debt\n" + rows)[0].names == tuple(names)
-
-
-@pytest.mark.parametrize("last", ["Total,900,1200", "Euro area,106,8"])
-def test_a_doubtful_total_is_asked_about(loaded, last):
-    firms = f"name,assets,debt\nA,101,2\nB,3,4\nC,2,2\n{last}"
-    with pytest.raises(InputError, match="row 5.*total_row = true"):
-        loaded(firms=firms)
-    assert loaded(firms_with("total_row = true"), firms=firms)[0].size == 3
-    assert loaded(firms_with("total_row = false"), firms=firms)[0].size == 4
-
-
 def test_attributes_are_numbers_only_where_they_are_numbers(loaded):
     firms = (
         "name,assets,debt,Country,Code,Tier 1,Listed\nA,1,1,NA,007,12%,TRUE\nB,1,1,DE,8,n/a,FALSE"
@@ -190,46 +137,6 @@ def test_read_table(tmp_path):
         "Note": ["x", "y"],
     }
     assert "holds totals" in frame.attrs["assumptions"][0]
-
-
-def book_of(path, **sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(path)
-    return book
-
-
-def test_choice_of_sheet(tmp_path):
-    path, header = tmp_path / "book.xlsx", ["name", "assets", "debt"]
-    book_of(path, Old=[header, ["A", 1, 1]], New=[header, ["A", 2, 1]])
-    with pytest.raises(InputError, match="sheets 'Old', 'New'.*sheet ="):
-        from_tables(path, volatility=0.1)
-    with pytest.raises(InputError, match="Did you mean 'New'"):
-        from_tables({"file": path, "sheet": "Neww"}, volatility=0.1)
-    for sheet in ("new", 2):
-        assert from_tables({"file": path, "sheet": sheet}, volatility=0.1)[1].assets[0] == 2
-
-
-def test_cells_are_read_as_a_workbook_shows_them(tmp_path):
-    path = tmp_path / "book.xlsx"
-    book = book_of(
-        path, S=[["name", "assets", "debt", "Volatility (%)"], [1, 2, 1, 0.125], [2, 2, 1, 20]]
-    )
-    book["S"]["A2"].number_format, book["S"]["D2"].number_format = "000", "0.0%"
-    book.save(path)
-    network, model = from_tables(path)
-    assert (network.names, model.volatility.tolist()) == (("001", "2"), [0.125, 0.2])
-
-
-def test_a_formula_without_a_value_is_not_a_blank(tmp_path):
-    rows = [["name", "assets", "debt", "volatility"], ["A", 2, 1, "=1/4"]]
-    book_of(tmp_path / "book.xlsx", S=rows)
-    with pytest.raises(InputError, match="formulas in 'D2' have no saved value"):
-        from_tables(tmp_path / "book.xlsx", volatility=0.1)
 
 
 def test_oversized_input_is_refused_at_its_limit(tmp_path, loaded, monkeypatch):

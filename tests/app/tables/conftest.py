@@ -1,0 +1,1 @@
+from system_files import loaded, write  # noqa: F401
