@@ -24,6 +24,7 @@ from crosshold.models.generators import (
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.output.record import load_result
+from crosshold.output.saving import save
 from crosshold.pricing.calibration.calibrate import CalibrationResult, calibrate
 from crosshold.pricing.greeks.sensitivities import GreeksResult, greeks
 from crosshold.pricing.prices.price import PriceResult, price
@@ -35,7 +36,6 @@ from crosshold.pricing.stress.reverse import ReverseStressResult, reverse_stress
 from crosshold.pricing.stress.scenarios.scenario import Scenario, each_firm_fails
 from crosshold.pricing.stress.scenarios.shocks import Shock, Sweep
 from crosshold.pricing.stress.simulated import StressResult, stress
-from crosshold.saving import save
 from crosshold.studies.compare import Comparison, compare_methods
 from crosshold.studies.efficiency import EfficiencyStudy, efficiency_study
 from crosshold.studies.lags import LagStudy, lag_study

@@ -6,20 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crosshold.engine.methods import resolve
+from crosshold.engine.methods import MethodLike, resolve
 from crosshold.engine.solver import (
     BORDERLINE,
     ITERATIONS,
     LINEAR_SOLVES,
-    Method,
     Solution,
     Solver,
     Trace,
     Tracing,
+    checked_assets,
 )
 from crosshold.engine.waterfall import Waterfall
-from crosshold.models import arrays
-from crosshold.models.arrays import Array, Mask, Names, Numbers
+from crosshold.models.arrays import Array, Indices, Mask, Names, Numbers
 from crosshold.models.errors import InputError
 from crosshold.models.network import Network
 
@@ -42,10 +41,10 @@ class Equilibrium:
     """Value equals debt to 1e-12 of it. Such a firm is solvent."""
     margin: Array
     """Value less debt: negative in default."""
-    residual: Any
+    residual: Array | np.float64
     """For each scenario, the largest gap in a firm's equation over its balance sheet."""
-    iterations: Any
-    linear_solves: Any
+    iterations: Indices | np.int64
+    linear_solves: Indices | np.int64
     method: str
     notes: tuple[str, ...]
     trace: dict[str, Trace] | None
@@ -69,7 +68,7 @@ class Equilibrium:
 
 
 def clear(
-    network: Network, assets: Numbers, method: str | Method = "auto", *, trace: bool = False
+    network: Network, assets: Numbers, method: MethodLike = "auto", *, trace: bool = False
 ) -> Equilibrium:
     """Find the greatest payments r (debt) and s (equity) that solve
 
@@ -92,13 +91,7 @@ def clear(
     >>> clear(network, [1, 1]).debt.round(9).tolist()
     [1.0, 1.5]
     """
-    if not isinstance(network, Network):
-        raise InputError(f"network is a {type(network).__name__}. Give a crosshold.Network.")
-    chosen = resolve(method)
-    given = arrays.aligned(assets, network.names, "assets")
-    if given.ndim > 2:
-        raise InputError(f"assets has shape {given.shape}. Give shape (n,) or (scenarios, n).")
-    arrays.require_range(given, network.names, "assets")
+    given, chosen = checked_assets(network, assets), resolve(method)
     batch = np.ascontiguousarray(given.reshape(-1, network.size))
     solver = chosen.prepare(network)
     steps = _trace(solver, chosen.name, given) if trace else None

@@ -6,6 +6,7 @@ from scipy.sparse.linalg import gmres, splu
 
 from crosshold.models.arrays import Array, Sparse
 
+# Up to here an n by n matrix is too small to matter, however sparse the holdings.
 DENSE_FIRMS = 400
 
 

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 
 from crosshold.engine.bounds import TARGET, step_tolerance
 from crosshold.engine.descent import DescentSolver
+from crosshold.engine.linear import DENSE_FIRMS
 from crosshold.engine.paper.methods import PAPER_METHODS
 from crosshold.engine.pivot import PivotSolver
 from crosshold.engine.reduced.route import ReducedRoute
@@ -41,9 +42,6 @@ MethodName: TypeAlias = Literal[
     "modified-sandwich-hybrid",
 ]
 MethodLike: TypeAlias = MethodName | Method
-
-# Up to here an n by n matrix is too small to matter, however sparse the holdings.
-DENSE_FIRMS = 400
 
 
 @dataclass(frozen=True)
@@ -108,7 +106,7 @@ def _fast_route(waterfall: Waterfall) -> Solver:
 
 
 _BY_NAME: dict[str, Method] = {"auto": Auto(), "pivot": Pivot(), **PAPER_METHODS}
-METHODS = tuple(_BY_NAME)
+METHODS = cast("tuple[MethodName, ...]", tuple(_BY_NAME))
 
 
 def resolve(method: str | Method) -> Method:

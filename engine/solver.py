@@ -11,7 +11,8 @@ from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from crosshold.models.arrays import Array, Indices, Mask
+from crosshold.models.arrays import Array, Indices, Mask, Numbers, aligned, require_range
+from crosshold.models.errors import InputError
 from crosshold.models.network import Network
 
 # A firm whose value is within this fraction of its debt is borderline, and counts as solvent.
@@ -86,3 +87,14 @@ class Method(Protocol):
 
     def prepare(self, network: Network) -> Solver:
         """Do the work that is needed once a network, or say why the method does not apply."""
+
+
+def checked_assets(network: Network, assets: Numbers) -> Array:
+    """A user's outside assets at maturity, in the network's order."""
+    if not isinstance(network, Network):
+        raise InputError(f"network is a {type(network).__name__}. Give a crosshold.Network.")
+    given = aligned(assets, network.names, "assets")
+    if given.ndim > 2:
+        raise InputError(f"assets has shape {given.shape}. Give shape (n,) or (scenarios, n).")
+    require_range(given, network.names, "assets")
+    return given

@@ -12,6 +12,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from crosshold.cli.commands import calibrate, clear, price, risk, stress, study, systems
+from crosshold.cli.options import with_shared_flags
 from crosshold.cli.terminal import console, tell
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
 from crosshold.models.version import VERSION
@@ -35,7 +36,7 @@ for command in (
     calibrate.calibrate,
     study.study,
 ):
-    app.command()(command)
+    app.command()(with_shared_flags(command))
 
 
 def _print_version(is_asked: bool) -> None:

@@ -1,13 +1,15 @@
 """The arguments and flags that commands share. Their values are checked by the analyses."""
 
 import re
+from collections.abc import Callable
+from dataclasses import dataclass, fields
 from decimal import Decimal
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, BadParameter, Option
-
-DEFAULT_PATHS = 65536
 
 
 def path_count(given: str | int) -> int:
@@ -24,37 +26,64 @@ def path_count(given: str | int) -> int:
 SystemFile = Annotated[
     Path, Argument(metavar="SYSTEM", help="A system file; `crosshold example DIR` writes one.")
 ]
-Paths = Annotated[
-    int,
-    Option(
-        "--paths", metavar="N", parser=path_count, help="Scenarios to simulate, as 1e6 or 2^20."
-    ),
-]
-Seed = Annotated[
-    int, Option("--seed", metavar="N", help="One seed gives the same result on any workers.")
-]
+Seed = Annotated[int, Option(metavar="N", help="One seed gives the same result on any workers.")]
 Method = Annotated[
     str,
     Option(
-        "--method",
         metavar="NAME",
         help="How to clear: auto, pivot, X-D, trial-X-D, sandwich-X or modified-sandwich-X, where "
         "X is picard, elsinger or hybrid and D is decreasing or increasing.",
     ),
 ]
-Sampler = Annotated[
-    str,
-    Option("--sampler", metavar="NAME", help="auto, random, sobol, or importance (rare defaults)."),
-]
-Workers = Annotated[
-    int | None, Option("--workers", metavar="N", help="Threads; by default one for each core.")
-]
-Scheduler = Annotated[
-    str | None,
-    Option("--scheduler", metavar="ADDRESS", help="Run on the Dask cluster at this address."),
-]
 Out = Annotated[
-    Path | None,
-    Option("--out", metavar="DIR", help="Write CSV tables, result.json and report.html here."),
+    Path | None, Option(metavar="DIR", help="Write CSV tables, result.json and report.html here.")
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The flags of every command that simulates."""
+
+    paths: Annotated[
+        int, Option(metavar="N", parser=path_count, help="Scenarios to simulate, as 1e6 or 2^20.")
+    ] = 65536
+    seed: Seed = 0
+    method: Method = "auto"
+    sampler: Annotated[
+        str, Option(metavar="NAME", help="auto, random, sobol, or importance (rare defaults).")
+    ] = "auto"
+    workers: Annotated[
+        int | None, Option(metavar="N", help="Threads; by default one for each core.")
+    ] = None
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Run on the Dask cluster at this address.")
+    ] = None
+
+
+@dataclass(frozen=True)
+class Output:
+    """The flags of every command that has a result."""
+
+    out: Out = None
+    as_json: Json = False
+
+
+def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer needs it, with a flag for each field of its `Run` and `Output`."""
+    groups, flags = {}, []
+    for name, given in signature(command).parameters.items():
+        if given.annotation in (Run, Output):
+            groups[name] = given.annotation
+        parts = signature(groups[name]).parameters.values() if name in groups else [given]
+        flags += [part.replace(kind=Parameter.KEYWORD_ONLY) for part in parts]
+
+    @wraps(command)
+    def flat(**values: object) -> None:
+        for name, group in groups.items():
+            values[name] = group(**{field.name: values.pop(field.name) for field in fields(group)})
+        command(**values)
+
+    flat.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    flat.__dict__["__signature__"] = Signature(flags)
+    return flat

@@ -10,8 +10,8 @@ from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
-from crosshold.plots.labels import printable
 from crosshold.report.layout import Cells
+from crosshold.text import printable
 
 
 def console(*, stderr: bool = False) -> Console:

@@ -11,9 +11,9 @@ COMPILING = "Compiling the solver. Later runs reuse it and start at once."
 
 
 @contextmanager
-def progress_bar(description: str) -> Iterator[Callable[[int, int], None] | None]:
+def progress_bar(description: str | None) -> Iterator[Callable[[int, int], None] | None]:
     """A `progress` argument for an analysis; None unless standard error is a terminal."""
-    if not sys.stderr.isatty():
+    if description is None or not sys.stderr.isatty():
         yield None
         return
     from rich.progress import Progress
@@ -41,10 +41,3 @@ def compile_notice() -> Iterator[None]:
 
     with event.install_listener("numba:compile", Notice()):
         yield
-
-
-@contextmanager
-def working(description: str) -> Iterator[Callable[[int, int], None] | None]:
-    """Both of the above."""
-    with compile_notice(), progress_bar(description) as progress:
-        yield progress

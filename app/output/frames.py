@@ -1,7 +1,7 @@
 """DataFrames as strict JSON values and back, with every bit, label and dtype."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,15 +28,29 @@ def decoded_frame(stored: Mapping[str, Any]) -> pd.DataFrame:
     return frame.set_axis(index).set_axis(_decoded_index(stored["columns"]), axis=1)
 
 
-def encoded(value: Any) -> Any:
+def plain_rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """For other programs to read; `encoded_frame` is for loading again."""
+    automatic = table.index.names == [None] and table.index.equals(pd.RangeIndex(len(table)))
+    flat = table.reset_index(drop=automatic, allow_duplicates=True)
+    keys = [str(key) for key in flat.columns]
+    columns = [plain_value(column.tolist()) for _, column in flat.items()]
+    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def plain_value(value: Any) -> Any:
+    return encoded(value, lambda number: None if math.isnan(number) else str(number))
+
+
+def encoded(value: Any, stand_in: Callable[[float], object] = lambda x: {_SPECIAL: str(x)}) -> Any:
+    """JSON has no NaN and no infinity, so those get a `stand_in`."""
     if isinstance(value, np.generic | np.ndarray):
         value = value.tolist()
     if isinstance(value, float):
-        return value if math.isfinite(value) else {_SPECIAL: str(value)}
+        return value if math.isfinite(value) else stand_in(value)
     if isinstance(value, Mapping):
-        return {str(key): encoded(item) for key, item in value.items()}
+        return {str(key): encoded(item, stand_in) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [encoded(item) for item in value]
+        return [encoded(item, stand_in) for item in value]
     if value is None or value is pd.NA:
         return None
     if isinstance(value, str | int):

@@ -3,49 +3,44 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator, Mapping
-from importlib import import_module
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from crosshold.models.errors import InputError
 from crosshold.models.version import VERSION
-from crosshold.output.frames import decoded, decoded_frame, encoded, encoded_frame
+from crosshold.output.frames import (
+    decoded,
+    decoded_frame,
+    encoded,
+    encoded_frame,
+    plain_rows,
+    plain_value,
+)
 from crosshold.pricing.result import Result
+from crosshold.report.kinds import result_class
+from crosshold.report.tidy import tidy_tables
 
 RECORD = "result.json"
 FORMAT = 1
-# Where each kind of result is defined. Only these modules are imported on a record's word.
-HOMES = {
-    "price": "crosshold.pricing.prices.price",
-    "risk": "crosshold.pricing.risk.systemic",
-    "greeks": "crosshold.pricing.greeks.sensitivities",
-    "calibration": "crosshold.pricing.calibration.calibrate",
-    "stress": "crosshold.pricing.stress.simulated",
-    "cascade": "crosshold.pricing.stress.cascade",
-    "reverse_stress": "crosshold.pricing.stress.reverse",
-    "check": "crosshold.report.kinds.overview",
-    "clearing": "crosshold.report.kinds.clearing",
-    "study": "crosshold.studies.whole",
-    "lag study": "crosshold.studies.lags",
-    "efficiency study": "crosshold.studies.efficiency",
-    "method comparison": "crosshold.studies.compare",
-}
 
 
 def record_text(result: Result, files: Mapping[str, str]) -> str:
     """`files` has the hash of each file that is written beside the record."""
     record = {
         "format": FORMAT,
-        "kind": result.kind,
-        "version": result.version,
-        "settings": encoded(result.settings),
-        "inputs": dict(result.inputs),
-        "notes": list(result.notes),
+        **_facts(result, encoded(result.settings)),
         "files": dict(files),
         "tables": {name: encoded_frame(table) for name, table in result.tables.items()},
     }
     return _compact({**record, "checksum": _checksum(record)}) + "\n"
+
+
+def json_text(result: Result) -> str:
+    """What `--json` prints: strict JSON, with each table as a list of rows."""
+    tables = {name: plain_rows(table) for name, table in tidy_tables(result).items()}
+    document = {**_facts(result, plain_value(result.settings)), "tables": tables}
+    return json.dumps(document, allow_nan=False)
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
@@ -70,15 +65,12 @@ def load_result(path: str | os.PathLike[str]) -> Result:
         }
     except (AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
         raise _damaged(file, str(error)) from None
-    if kind in HOMES:
-        import_module(HOMES[kind])
-    for candidate in result_classes():
-        if candidate.kind == kind:
-            return candidate(**parts)
-    raise InputError(
-        f"{file} holds a result of kind {kind!r}, which Crosshold {VERSION} does not know. "
-        "Upgrade it, or first import the module that defines that kind."
-    )
+    if (found := result_class(kind)) is None:
+        raise InputError(
+            f"{file} holds a result of kind {kind!r}, which Crosshold {VERSION} does not know. "
+            "Upgrade it, or first import the module that defines that kind."
+        )
+    return found(**parts)
 
 
 def read_record(file: Path) -> dict[str, Any]:
@@ -95,15 +87,13 @@ def read_record(file: Path) -> dict[str, Any]:
     return record
 
 
-def result_classes(root: type[Result] = Result) -> Iterator[type[Result]]:
-    """Those that have been imported, each before its subclasses."""
-    yield root
-    for subclass in root.__subclasses__():
-        yield from result_classes(subclass)
-
-
 def digest(content: str | bytes) -> str:
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+
+
+def _facts(result: Result, settings: object) -> dict[str, object]:
+    facts = {"kind": result.kind, "version": result.version, "settings": settings}
+    return {**facts, "inputs": dict(result.inputs), "notes": list(result.notes)}
 
 
 def _checksum(record: Mapping[str, Any]) -> str:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from crosshold.models.errors import InputError
@@ -11,33 +11,27 @@ from crosshold.output.folder import Folder
 from crosshold.output.record import RECORD, digest, record_text
 from crosshold.pricing.result import Result
 from crosshold.report.page import report_html
-from crosshold.report.summary import Summary
 from crosshold.report.tidy import tidy_tables
 from crosshold.tables.formats.csv_text import csv_text
 
 REPORT = "report.html"
 
 
-def write_result(
-    result: Result,
-    directory: str | os.PathLike[str],
-    *,
-    network: Network | None = None,
-    summary: Summary | None = None,
-    files: Mapping[str, str] | None = None,
-    keep: Iterable[Path] = (),
+def save(
+    result: Result, directory: str | os.PathLike[str], *, network: Network | None = None
 ) -> Path:
     """Write a CSV file for each table, result.json and report.html; return the report's path.
 
-    Parameters
-    ----------
-    summary
-        Findings, tables and figures to use in place of those of the result's kind.
-    files
-        Further text files, by name.
-    keep
-        Files that must not be overwritten or removed, such as the inputs.
+    Either all files are written or none is. Tables that an earlier result left in the folder are
+    removed. `network` adds its picture to the report.
     """
+    return write_result(result, Folder(directory), network, {})
+
+
+def write_result(
+    result: Result, folder: Folder, network: Network | None, further: Mapping[str, str]
+) -> Path:
+    """`save`, with `further` text files by name."""
     if not isinstance(result, Result):
         raise InputError(
             f"result is a {type(result).__name__}. Give the result of an analysis such as `price`; "
@@ -47,9 +41,8 @@ def write_result(
     for name in tables:
         if not re.fullmatch(r"\w[\w -]*", name):
             raise InputError(f"The table name {name!r} cannot name a file. Use letters and digits.")
-    texts = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | dict(files or {})
+    texts = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | dict(further)
     content = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
     record = record_text(result, {name: digest(data) for name, data in content.items()})
-    folder = Folder(directory, keep)
-    folder.write({**content, RECORD: record, REPORT: report_html(result, network, summary)})
+    folder.write({**content, RECORD: record, REPORT: report_html(result, network)})
     return folder.path / REPORT

@@ -4,17 +4,28 @@ None uses pyplot. A line through an estimate is its 95% interval, and a hollow t
 """
 
 from importlib import import_module
+from pkgutil import iter_modules
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from crosshold.plots._public import *  # noqa: F403
+    from crosshold.plots.defaults import *  # noqa: F403
+    from crosshold.plots.diagnostics import *  # noqa: F403
+    from crosshold.plots.network import *  # noqa: F403
+    from crosshold.plots.prices import *  # noqa: F403
+    from crosshold.plots.scenarios import *  # noqa: F403
 else:
-    # Loaded on first use, so that a run without figures need not wait for Matplotlib.
+    # Every function of this folder whose name starts with plot_ is public. They are loaded on
+    # first use, so that a run without figures need not wait for Matplotlib.
 
     def __getattr__(name: str) -> Any:
-        if name != "__all__" and not name.startswith("plot_"):
+        if name == "__all__" or name.startswith("plot_"):
+            files = iter_modules(__path__)  # noqa: F405
+            modules = (import_module(f"{__name__}.{file.name}") for file in files)
+            found = {k: v for m in modules for k, v in vars(m).items() if k.startswith("plot_")}
+            globals().update(found, __all__=sorted(found))
+        if name not in globals():
             raise AttributeError(f"module 'crosshold.plots' has no attribute {name!r}")
-        return getattr(import_module("crosshold.plots._public"), name)
+        return globals()[name]
 
     def __dir__() -> list[str]:
-        return list(import_module("crosshold.plots._public").__all__)
+        return list(__getattr__("__all__"))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -12,20 +12,20 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from crosshold.models.arrays import whole_number
 from crosshold.models.errors import InputError
-from crosshold.plots.labels import short_names
 from crosshold.pricing.result import Result
+from crosshold.text import short_names
 
 # After Okabe and Ito, whose colours colour-blind readers can tell apart.
-INK, BLUE, RED, GREY = "#1c2733", "#0072B2", "#D55E00", "#8795a1"
-COLOURS = (INK, BLUE, RED, "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+INK, BLUE, RED, GREEN, GREY = "#1c2733", "#0072B2", "#D55E00", "#009E73", "#8795a1"
+COLOURS = (INK, BLUE, RED, GREEN, "#CC79A7", "#E69F00", "#56B4E9")
 MARKERS = "osD^vPX"
 Z95 = 1.96
 LONGEST_LABEL = 38
 
 
-def prepared(ax: Axes | None, height: float = 4.5) -> Axes:
+def prepared(ax: Axes | None, height: float = 4.5, width: float = 9) -> Axes:
     if ax is None:
-        ax = Figure(figsize=(9, height), layout="constrained").add_subplot()
+        ax = Figure(figsize=(width, height), layout="constrained").add_subplot()
     ax.spines[["top", "right"]].set_visible(False)
     ax.spines[["left", "bottom"]].set_color(GREY)
     ax.set_axisbelow(True)
@@ -64,9 +64,13 @@ def name_rows(ax: Axes, names: Iterable[object], out_of: int, noun: str = "firms
     ax.set_yticks(range(len(labels)), labels)
     ax.set_ylim(len(labels) - 0.4, -0.6)
     ax.tick_params(axis="y", length=0)
-    ax.grid(axis="x", color="#dfe4e9", linewidth=0.7)
+    grid(ax, "x")
     if len(labels) < out_of:
         ax.set_ylabel(f"{len(labels):,} of {out_of:,} {noun}", color="#566573")
+
+
+def grid(ax: Axes, axis: Literal["x", "y"]) -> None:
+    ax.grid(axis=axis, color="#dfe4e9", linewidth=0.7)
 
 
 def plain_ticks(axis: Axis) -> None:
@@ -92,17 +96,9 @@ def legend(ax: Axes, handles: Mapping[str, Any]) -> None:
         return
     labels = literal(handles, 46)
     columns = max(1, 72 // (max(map(len, labels)) + 5))
-    ax.legend(
-        handles.values(),
-        labels,
-        loc="lower right",
-        bbox_to_anchor=(1, 1),
-        ncols=columns,
-        frameon=False,
-        borderaxespad=0.2,
-        handletextpad=0.4,
-        columnspacing=1.2,
-    )
+    gaps: dict[str, Any] = {"borderaxespad": 0.2, "handletextpad": 0.4, "columnspacing": 1.2}
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": columns}
+    ax.legend(handles.values(), labels, frameon=False, **place, **gaps)
 
 
 def say(ax: Axes, words: str) -> Axes:

@@ -6,7 +6,6 @@ from matplotlib.colors import Normalize
 
 from crosshold.models.errors import unknown
 from crosshold.plots import axes, marks
-from crosshold.plots.labels import rows_height
 from crosshold.plots.marks import Points
 from crosshold.pricing.result import Result
 
@@ -20,7 +19,6 @@ def plot_default_probabilities(result: Result, ax: Axes | None = None, *, most: 
     causes = {"default_probability": "any cause", "fundamental": "", "contagious": ""}
     series = {name or key: Points.of(shown, key) for key, name in causes.items() if key in shown}
     label = f"Default probability ({axes.measure_of(result)})"
-    ax = axes.prepared(ax, rows_height(len(shown)))
     return marks.dot_rows(ax, shown.index, len(firms), series, label, ceiling=1)
 
 
@@ -67,5 +65,4 @@ def plot_contributions(
     firms = table[table.index.get_level_values("level") == level].droplevel("level")
     shown = firms.loc[axes.largest(firms["expected_shortfall"], most)]
     label = f"Contribution to expected shortfall at {100 * level:g}% ({axes.measure_of(result)})"
-    ax = axes.prepared(ax, rows_height(len(shown)))
     return marks.bars(ax, shown, "expected_shortfall", len(firms), label)

@@ -4,7 +4,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from crosshold.plots import axes, marks
-from crosshold.plots.labels import rows_height
 from crosshold.plots.marks import Points
 from crosshold.pricing.result import Result
 
@@ -19,7 +18,7 @@ def plot_solver_iterations(result: Result, ax: Axes | None = None) -> Axes:
     ax.set(ylim=(0.5, top), yscale="log", xlim=(paths.index.min() - 0.7, paths.index.max() + 0.7))
     axes.log_ticks(ax.yaxis, 0.5, top)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.grid(axis="y", color="#dfe4e9", linewidth=0.7)
+    axes.grid(ax, "y")
     ax.set(xlabel="Iterations to clear a path", ylabel="Paths drawn, log scale")
     return ax
 
@@ -32,7 +31,7 @@ def plot_near_boundary(result: Result, ax: Axes | None = None, *, most: int = 15
     series = {band: Points.of(shown, "near_boundary")}
     if shown["borderline"].any():
         series["exactly at the debt"] = Points.of(shown, "borderline")
-    ax, label = axes.prepared(ax, rows_height(len(shown))), f"Probability (risk-neutral) {band}"
+    label = f"Probability (risk-neutral) {band}"
     return marks.dot_rows(ax, shown.index, len(firms), series, label, ceiling=1)
 
 
@@ -40,5 +39,5 @@ def plot_margins(result: Result, ax: Axes | None = None, *, most: int = 30) -> A
     """The smallest margins to default of a saved `crosshold clear`."""
     firms = axes.table_of(result, "firms", "relative_margin", source="`crosshold clear`")
     shown = 100 * firms.loc[axes.largest(-firms["relative_margin"], most), ["relative_margin"]]
-    ax, label = axes.prepared(ax, rows_height(len(shown))), "Value less debt, in % of the debt"
+    label = "Value less debt, in % of the debt"
     return marks.bars(ax, shown, "relative_margin", len(firms), label)

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from crosshold.models.arrays import Array
 from crosshold.plots import axes
 from crosshold.plots.axes import BLUE, COLOURS, GREY, INK, MARKERS, RED, Z95
+from crosshold.plots.sizes import rows_height
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 
 # A log scale spans at most this many powers of ten; smaller values are bounds at its end.
@@ -90,13 +91,14 @@ def dots(
 
 
 def dot_rows(
-    ax: Axes,
+    ax: Axes | None,
     names: "pd.Index[Any]",
     out_of: int,
     series: Mapping[str, Points],
     label: str,
     ceiling: float = np.inf,
 ) -> Axes:
+    ax = axes.prepared(ax, rows_height(len(names)))
     if not dots(ax, np.arange(len(names), dtype=float), series, ceiling=ceiling):
         return axes.say(ax, f"{label}: there is no positive, finite value to show.")
     axes.name_rows(ax, names, out_of)
@@ -108,16 +110,16 @@ def dots_by_count(ax: Axes, counts: Array, series: Mapping[str, Points], measure
     if not dots(ax, counts, series, upright=True, ceiling=1):
         return axes.say(ax, "No count has a probability to show.")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.grid(axis="y", color="#dfe4e9", linewidth=0.7)
+    axes.grid(ax, "y")
     ax.set(xlabel="At least this many defaults", ylabel=f"Probability ({measure}), log scale")
     return ax
 
 
 def bars(
-    ax: Axes, table: pd.DataFrame, key: str, out_of: int, label: str, noun: str = "firms"
+    ax: Axes | None, table: pd.DataFrame, key: str, out_of: int, label: str, noun: str = "firms"
 ) -> Axes:
     """One bar for each row, with its interval if the table has errors."""
-    values = table[key].to_numpy(float)
+    ax, values = axes.prepared(ax, rows_height(len(table))), table[key].to_numpy(float)
     values, rows = np.where(np.isfinite(values), values, np.nan), np.arange(len(table))
     ax.barh(rows, values, 0.68, color=[RED if value < 0 else BLUE for value in values])
     if f"{key}_se" in table:
@@ -137,15 +139,8 @@ def matrix(
     cells, reach, count = values.to_numpy(float), Z95 * errors.to_numpy(float), len(values)
     edges = np.arange(count + 1) - 0.5
     ax.set_facecolor("#e3e6e9")
-    mesh = ax.pcolormesh(
-        edges,
-        edges,
-        np.ma.masked_invalid(cells),
-        norm=scale,
-        cmap=colours,
-        edgecolor="white",
-        lw=0.5,
-    )
+    finite = np.ma.masked_invalid(cells)
+    mesh = ax.pcolormesh(edges, edges, finite, norm=scale, cmap=colours, edgecolor="white", lw=0.5)
     bar = ax.figure.colorbar(mesh, ax=ax, label=label, shrink=0.8, aspect=28, pad=0.02)
     axes.plain_ticks(bar.ax.yaxis)
     bar.ax.minorticks_off()

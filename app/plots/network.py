@@ -20,7 +20,7 @@ from crosshold.pricing.result import Result
 MOST_LINES = 110
 # Up to here names are written level; beyond, they fan out from the circle.
 FEW_FIRMS = 14
-_DEBT, _EQUITY = axes.BLUE, "#009E73"
+_DEBT, _EQUITY = axes.BLUE, axes.GREEN
 
 
 def plot_network(
@@ -87,9 +87,8 @@ def _holdings(ax: Axes, places: Array, held: Any, colour: str, bend: float) -> i
     t = 0.72 if is_few else 0.6
     at = (1 - t) ** 2 * start + 2 * t * (1 - t) * control + t**2 * end
     along = (1 - t) * (control - start) + t * (end - control)
-    along *= (((0.028 if is_few else 0.016) + 0.025 * weight) / np.linalg.norm(along, axis=1))[
-        :, None
-    ]
+    length = (0.028 if is_few else 0.016) + 0.025 * weight
+    along *= (length / np.linalg.norm(along, axis=1))[:, None]
     across = 0.6 * along @ turn
     heads = np.stack([at + along, at - along + across, at - along - across], axis=1)
     ax.add_collection(PolyCollection(list(heads), color=colour, lw=0, alpha=0.9), autolim=False)
@@ -112,15 +111,8 @@ def _firms(ax: Axes, places: Array, areas: Array, names: list[str], result: Resu
     scale = LogNorm(low, high)
     dots = ax.scatter(x, y, c=np.maximum(chances, low), norm=scale, cmap="Oranges", **style)
     label = f"Default probability ({axes.measure_of(result)})"
-    bar = ax.figure.colorbar(
-        dots,
-        ax=ax,
-        label=label,
-        shrink=0.6,
-        aspect=25,
-        pad=0.01,
-        extend="min" if chances.min() < low else "neither",
-    )
+    end = "min" if chances.min() < low else "neither"
+    bar = ax.figure.colorbar(dots, ax=ax, label=label, shrink=0.6, aspect=25, pad=0.01, extend=end)
     axes.log_ticks(bar.ax.yaxis, low, high)
 
 

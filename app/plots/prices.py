@@ -1,15 +1,18 @@
 """Spreads, sensitivities and calibrated volatilities."""
 
+from typing import Literal, TypeAlias
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 
 from crosshold.plots import axes, marks
-from crosshold.plots.labels import heading, rows_height
 from crosshold.plots.marks import Points
 from crosshold.pricing.result import Result
+from crosshold.text import heading
 
 BASIS_POINTS = 1e4
+Greek: TypeAlias = Literal["equity_delta", "debt_delta", "equity_vega", "debt_vega"]
 
 
 def plot_spreads(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
@@ -21,7 +24,6 @@ def plot_spreads(result: Result, ax: Axes | None = None, *, most: int = 30) -> A
         for rank, rows in result.tables["classes"].groupby("class", sort=False):
             by_firm = rows.droplevel("class").loc[names]
             series[f"class {rank}"] = Points.of(by_firm, "spread", BASIS_POINTS)
-    ax = axes.prepared(ax, rows_height(len(names)))
     return marks.dot_rows(ax, names, len(firms), series, "Credit spread in basis points")
 
 
@@ -32,12 +34,11 @@ def plot_importance(result: Result, ax: Axes | None = None, *, most: int = 30) -
     # The unit itself is always lost, so only the rest tells firms apart.
     shown = shown.assign(systemic_importance=shown["systemic_importance"] - 1)
     label = "Systemic importance less 1: further value lost for each unit of assets"
-    ax = axes.prepared(ax, rows_height(len(shown)))
     return marks.bars(ax, shown, "systemic_importance", len(firms), label)
 
 
 def plot_greek(
-    result: Result, ax: Axes | None = None, *, greek: str = "equity_delta", most: int = 25
+    result: Result, ax: Axes | None = None, *, greek: Greek = "equity_delta", most: int = 25
 ) -> Axes:
     """A matrix of `greeks` for the most important firms. Colours are scaled to cross effects."""
     table = axes.table_of(result, greek, source=f"`greeks`, with a matrix {greek!r}", levels=1)
@@ -63,5 +64,4 @@ def plot_calibration(result: Result, ax: Axes | None = None, *, most: int = 30) 
         "equity, observed": Points.of(shown, "equity_volatility"),
         "outside assets, fitted": Points.of(shown, "volatility"),
     }
-    ax = axes.prepared(ax, rows_height(len(shown)))
     return marks.dot_rows(ax, shown.index, len(firms), series, "Yearly volatility")

@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from crosshold.models.errors import InputError, unknown
 from crosshold.plots import axes, marks
-from crosshold.plots.labels import rows_height
 from crosshold.plots.marks import Points
+from crosshold.plots.sizes import rows_height
 from crosshold.pricing.result import Result
 from crosshold.pricing.stress.scenarios.scenario import BASE
 
@@ -44,10 +44,8 @@ def plot_scenarios(
     moved = axes.largest(chances.max(axis=1) - chances.min(axis=1), most)
     names = axes.largest(chances.loc[moved].max(axis=1), most)
     series = {k: Points.of(table.loc[names], "default_probability") for k, table in cases.items()}
-    ax, label = (
-        axes.prepared(ax, 1.3 * rows_height(len(names))),
-        "Default probability (risk-neutral)",
-    )
+    ax = axes.prepared(ax, 1.3 * rows_height(len(names)))
+    label = "Default probability (risk-neutral)"
     return marks.dot_rows(ax, names, len(chances), series, label, ceiling=1)
 
 
@@ -67,16 +65,13 @@ def plot_scenario_losses(result: Result, ax: Axes | None = None, *, most: int = 
     """What outside creditors lose in the base case and in the costliest scenarios."""
     losses = scenario_losses(result)
     shown = losses.loc[[BASE, *axes.largest(losses["value"].drop(BASE), most)]]
-    ax = axes.prepared(ax, rows_height(len(shown)))
     return marks.bars(ax, shown, "value", len(losses), _loss_label(losses), "cases")
 
 
 def plot_sweep(result: Result, ax: Axes | None = None, *, scenario: str | None = None) -> Axes:
     """Outside creditors' loss over the values of a sweep: by default the first."""
-    losses, listing = (
-        scenario_losses(result),
-        result.tables["scenarios"].dropna(subset="sweep_value"),
-    )
+    losses = scenario_losses(result)
+    listing = result.tables["scenarios"].dropna(subset="sweep_value")
     sweeps = listing["group"].unique().tolist()
     if not sweeps:
         raise InputError("No scenario of this result holds a sweep. Use plot_scenario_losses.")

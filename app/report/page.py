@@ -3,12 +3,12 @@
 from importlib.resources import files
 
 from crosshold.models.network import Network
-from crosshold.plots.labels import heading, printable
 from crosshold.pricing.result import Result
-from crosshold.report.kinds.summaries import summary_of
-from crosshold.report.summary import Chart, Summary, chart
+from crosshold.report.charts import Chart, chart
+from crosshold.report.kinds import summary_of
 from crosshold.report.tidy import OTHER, tidy_tables
 from crosshold.report.views import View, plain
+from crosshold.text import heading, printable
 
 MOST_ROWS, FEW_ROWS = 250, 50
 PAGE_CHARACTERS = 112
@@ -19,16 +19,14 @@ _RANKS = (
 )
 
 
-def report_html(
-    result: Result, network: Network | None = None, summary: Summary | None = None
-) -> str:
+def report_html(result: Result, network: Network | None = None) -> str:
     """The page that `save` writes."""
     # Jinja2 and Matplotlib take a while to load, and a run without a report needs neither.
     from jinja2 import Environment, StrictUndefined
 
     from crosshold.report.pictures import image_address
 
-    summary = summary or summary_of(result)
+    summary = summary_of(result)
     charts = [*([_network_chart(network, result)] if network else []), *summary.charts]
     tables = {}
     for name, table in tidy_tables(result).items():

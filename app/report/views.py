@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crosshold.plots.labels import heading, printable, short_names
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 from crosshold.report import numerals
 from crosshold.report.layout import Cells
+from crosshold.text import heading, printable, short_names
 
 LONGEST_NAME = 90
 # Never negative, so that an estimate of 0 is an unseen event whose error is half its bound.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from crosshold.engine.clearing import solve_all
 from crosshold.engine.kernels.blas import single_threaded_blas
-from crosshold.engine.methods import METHODS, resolve
+from crosshold.engine.methods import METHODS, MethodLike, resolve
 from crosshold.engine.solver import ITERATIONS, LINEAR_SOLVES, WRONG_TRIALS, Method, Solver
 from crosshold.models.arrays import Array, Indices, number, whole_number
 from crosshold.models.errors import ConvergenceError, InputError, listed
@@ -49,7 +49,7 @@ def compare_methods(
     model: Merton,
     paths: int = DEFAULT_PATHS,
     seed: int = 0,
-    methods: Iterable[str | Method] = METHODS,
+    methods: Iterable[MethodLike] = METHODS,
     *,
     seconds: float = 10.0,
     progress: Callable[[int, int], None] | None = None,

@@ -16,15 +16,9 @@ from crosshold.models.arrays import Array, Indices, whole_number
 from crosshold.pricing.result import Result, Table
 from crosshold.studies import published
 from crosshold.studies.estimates import averaged, beside, clock, mean_and_se
-from crosshold.studies.lags import QUICK_SIZES, QUICK_SYSTEMS
-from crosshold.studies.settings import Setting, checked_sizes, checked_systems, counts_for
+from crosshold.studies.settings import Setting, checked_scale, counts_for
 
 COUNTED = {"iterations": ITERATIONS, "linear_solves": LINEAR_SOLVES}
-PAPER_AXES = (
-    published.EFFICIENCY_DEBTS,
-    published.EFFICIENCY_DEBT_INTEGRATIONS,
-    published.EFFICIENCY_EQUITY_INTEGRATIONS,
-)
 QUICK_AXES = ((1.0, 2.0, 3.0), (0.2, 0.5, 0.8), (0.1, 0.25, 0.4))
 
 
@@ -59,12 +53,9 @@ def efficiency_study(
     progress
         Called with the settings done so far and their total.
     """
-    sizes = checked_sizes((published.SIZES if full else QUICK_SIZES) if sizes is None else sizes)
-    if systems is None:
-        systems = published.SYSTEMS if full else QUICK_SYSTEMS
-    systems = checked_systems(systems, sizes)
+    sizes, systems = checked_scale(sizes, systems, full)
     seed = whole_number(seed, "seed", 0)
-    axes = PAPER_AXES if full else QUICK_AXES
+    axes = published.EFFICIENCY_AXES if full else QUICK_AXES
     grid = [Setting(n, d, nu_d, nu_s, 0.0) for n in sizes for d, nu_d, nu_s in product(*axes)]
     methods = paper_methods(published.EPSILON)
     rows: list[dict[str, Any]] = []

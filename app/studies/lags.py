@@ -8,22 +8,14 @@ import numpy as np
 import pandas as pd
 
 from crosshold.engine.paper.methods import TrialAndError
-from crosshold.engine.paper.steps import DECREASING, STEPS
+from crosshold.engine.paper.steps import DECREASING, STEPS, Direction
 from crosshold.engine.solver import WRONG_TRIALS
 from crosshold.models.arrays import whole_number
 from crosshold.pricing.result import Result, Table
 from crosshold.studies import published
 from crosshold.studies.estimates import averaged, beside, mean_and_se
-from crosshold.studies.settings import (
-    Setting,
-    checked_sizes,
-    checked_systems,
-    counts_for,
-    whole_numbers,
-)
+from crosshold.studies.settings import Setting, checked_scale, counts_for, whole_numbers
 
-QUICK_SIZES = (5, 10, 25)
-QUICK_SYSTEMS = 200
 MAX_LAG = 100
 
 
@@ -42,7 +34,7 @@ def lag_study(
     systems: int | None = None,
     *,
     lags: Iterable[int] = published.LAGS,
-    direction: str = DECREASING,
+    direction: Direction = DECREASING,
     full: bool = False,
     seed: int = 0,
     progress: Callable[[int, int], None] | None = None,
@@ -64,18 +56,11 @@ def lag_study(
     >>> list(lag_study([5], systems=10, lags=[2]).error_rates_by_size.columns)
     ['error_rate', 'error_rate_se', 'paper_error_rate']
     """
-    sizes = checked_sizes((published.SIZES if full else QUICK_SIZES) if sizes is None else sizes)
-    if systems is None:
-        systems = published.SYSTEMS if full else QUICK_SYSTEMS
-    systems = checked_systems(systems, sizes)
+    sizes, systems = checked_scale(sizes, systems, full)
     lags = whole_numbers(lags, "lags", 2, MAX_LAG)
     seed = whole_number(seed, "seed", 0)
-    axes = (
-        published.LAG_DEBT_INTEGRATIONS,
-        published.LAG_EQUITY_INTEGRATIONS,
-        published.LAG_RING_WEIGHTS,
-    )
-    grid = [Setting(n, published.LAG_DEBT, *rest) for n in sizes for rest in product(*axes)]
+    axes = list(product(*published.LAG_AXES))
+    grid = [Setting(n, published.LAG_DEBT, *rest) for n in sizes for rest in axes]
     rows: list[dict[str, Any]] = []
     for done, setting in enumerate(grid, 1):
         rows += _error_rates(setting, systems, lags, direction, seed)
@@ -110,7 +95,7 @@ def lag_study(
 
 
 def _error_rates(
-    setting: Setting, systems: int, lags: Sequence[int], direction: str, seed: int
+    setting: Setting, systems: int, lags: Sequence[int], direction: Direction, seed: int
 ) -> Iterator[dict[str, Any]]:
     system, debts = setting.system(), setting.debts(systems, seed)
     for step in STEPS:
@@ -119,9 +104,5 @@ def _error_rates(
         for lag in lags:
             method = TrialAndError(step, direction, lag, epsilon=published.EPSILON)
             wrong[wrong.copy()] = counts_for(method, system, debts[wrong])[:, WRONG_TRIALS] > 0
-            yield {
-                **setting._asdict(),
-                "step": step,
-                "lag": lag,
-                **mean_and_se("error_rate", wrong),
-            }
+            rate = mean_and_se("error_rate", wrong)
+            yield {**setting._asdict(), "step": step, "lag": lag, **rate}

@@ -1,34 +1,34 @@
 """Plots of the studies. Each draws on `ax`, or on a figure of its own, and returns the axes."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.container import BarContainer
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from crosshold.models.arrays import Array
 from crosshold.models.errors import InputError
+from crosshold.plots.axes import BLUE, GREEN, RED, Z95, log_ticks, prepared
 from crosshold.studies.compare import Comparison
 from crosshold.studies.efficiency import EfficiencyStudy
 from crosshold.studies.lags import LagStudy
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = {"picard": "#0072B2", "elsinger": "#D55E00", "hybrid": "#009E73"}
+COLOURS = {"picard": BLUE, "elsinger": RED, "hybrid": GREEN}
 OTHER = "#555555"
+WIDTH = 7
 FAMILIES: dict[str, tuple[Literal["-", "--", ":"], str]] = {
     "non-finite": ("-", "o"),
     "trial-and-error": ("--", "s"),
     "sandwich": (":", "^"),
 }
-Z95 = 1.96
 
 
 def plot_error_rates(study: LagStudy, ax: Axes | None = None, *, lag: int | None = None) -> Axes:
     """Wrong first trials against the number of firms, for one lag: by default the shortest."""
-    ax = _axes(ax)
+    ax = prepared(ax, 4.2, WIDTH)
     lag, table = _at_lag(study.error_rates_by_size, lag)
     for step, rows in table.groupby("step", sort=False):
         _rates(ax, rows["n"].to_numpy(), rows, str(step))
@@ -40,7 +40,7 @@ def plot_error_rates_by_integration(
     study: LagStudy, ax: Axes | None = None, *, lag: int | None = None
 ) -> Axes:
     """Wrong first trials for each pair of integration levels, for one lag."""
-    ax = _axes(ax)
+    ax = prepared(ax, 4.2, WIDTH)
     lag, table = _at_lag(study.error_rates_by_integration, lag)
     for shift, (step, rows) in enumerate(table.groupby("step", sort=False), -1):
         _rates(ax, np.arange(len(rows), dtype=float) + 0.2 * shift, rows, str(step), line="none")
@@ -54,16 +54,13 @@ def plot_error_rates_by_integration(
 
 def plot_iterations(study: EfficiencyStudy, ax: Axes | None = None) -> Axes:
     """Each method's median iterations on the largest systems, beside the paper's."""
-    ax = _axes(ax, height=5.5)
+    ax = prepared(ax, 5.5, WIDTH)
     n = max(study.settings["sizes"])
     table = study.iterations.xs(n, level="n")
-    places = np.arange(len(table))
-    ax.barh(places, table["median_iterations"], color=[_colour(name) for name in table.index])
+    _bars(ax, table["median_iterations"])
     if table["paper_median_iterations"].notna().any():
-        ax.plot(table["paper_median_iterations"], places, "kx", label="Hain and Fischer")
+        ax.plot(table["paper_median_iterations"], range(len(table)), "kx", label="Hain and Fischer")
         ax.legend(loc="lower right", frameon=False)
-    ax.set_yticks(places, list(table.index))
-    ax.set_ylim(len(table) - 0.3, -0.7)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="median iterations", title=f"Iterations on systems of {n} firms")
     return ax
@@ -71,7 +68,7 @@ def plot_iterations(study: EfficiencyStudy, ax: Axes | None = None) -> Axes:
 
 def plot_runtime(study: EfficiencyStudy, ax: Axes | None = None) -> Axes:
     """Time for one system against its size, the two directions averaged as in the paper."""
-    ax = _axes(ax)
+    ax = prepared(ax, 4.2, WIDTH)
     table = study.runtime_by_size.reset_index()
     prefixes = dict(zip(FAMILIES, ("", "trial-", "sandwich-"), strict=True))
     for family, (line, marker) in FAMILIES.items():
@@ -87,42 +84,31 @@ def plot_runtime(study: EfficiencyStudy, ax: Axes | None = None) -> Axes:
     ax.legend(handles=keys, ncols=2, frameon=False)
     _size_axis(ax, table["n"])
     ax.set(yscale="log", ylabel="microseconds a system", title="Run time on the paper's systems")
-    ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    log_ticks(ax.yaxis, *ax.get_ylim())
     return ax
 
 
 def plot_comparison(comparison: Comparison, ax: Axes | None = None) -> Axes:
     """Each method's time for one path, fastest first. Those that did not finish say so."""
-    ax = _axes(ax, height=5.5)
+    ax = prepared(ax, 5.5, WIDTH)
     table = comparison.methods.sort_values("microseconds", kind="stable")
-    places = np.arange(len(table))
-    bars = ax.barh(
-        places,
-        table["microseconds"].fillna(0),
-        xerr=table["microseconds_se"].fillna(0),
-        color=[_colour(name) for name in table.index],
-    )
+    bars = _bars(ax, table["microseconds"].fillna(0), table["microseconds_se"].fillna(0))
     pairs = zip(table["microseconds"], table["status"], strict=True)
     ax.bar_label(bars, [status if np.isnan(t) else f"{t:,.2f}" for t, status in pairs], padding=3)
-    ax.set_yticks(places, list(table.index), parse_math=False, usetex=False)
-    ax.set_ylim(len(table) - 0.3, -0.7)
     ax.margins(x=0.15)
     ax.set_xlim(left=0)
     ax.set(xlabel="microseconds a path, with standard errors", title="Run time on this system")
     return ax
 
 
-def _axes(ax: Axes | None, height: float = 4.2) -> Axes:
-    if ax is None:
-        ax = Figure(figsize=(7, height), layout="constrained").add_subplot()
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def _colour(method: str) -> str:
-    return next((colour for step, colour in COLOURS.items() if step in method), OTHER)
+def _bars(ax: Axes, values: "pd.Series[Any]", errors: Any = None) -> BarContainer:
+    """One for each method, in the colour of its step."""
+    names, places = list(values.index), range(len(values))
+    colours = [next((c for step, c in COLOURS.items() if step in name), OTHER) for name in names]
+    bars = ax.barh(places, values, xerr=errors, color=colours)
+    ax.set_yticks(places, names, parse_math=False, usetex=False)
+    ax.set_ylim(len(names) - 0.3, -0.7)
+    return bars
 
 
 def _at_lag(table: pd.DataFrame, lag: int | None) -> tuple[int, pd.DataFrame]:
@@ -150,15 +136,8 @@ def _label_rates(
     ]
     if "paper_error_rate" in table and table["paper_error_rate"].notna().any():
         keys.append(Line2D([], [], color=OTHER, marker="x", ls="none", label=paper))
-    ax.legend(
-        handles=keys,
-        ncols=4,
-        frameon=False,
-        loc="upper center",
-        handlelength=1,
-        columnspacing=1,
-        fontsize="small",
-    )
+    compact: dict[str, Any] = {"handlelength": 1, "columnspacing": 1, "fontsize": "small"}
+    ax.legend(handles=keys, ncols=4, frameon=False, loc="upper center", **compact)
     ax.margins(y=0.2)
     ax.set_ylim(bottom=-0.02 * ax.get_ylim()[1])
     ax.set(ylabel="percent of systems", title=title)

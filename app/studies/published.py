@@ -36,7 +36,8 @@ ERROR_RATE_BY_SIZE = {
 LAG_DEBT = 1.5
 LAG_DEBT_INTEGRATIONS = (0.1, 0.5, 0.9)
 LAG_EQUITY_INTEGRATIONS = (0.05, 0.25, 0.45)
-LAG_RING_WEIGHTS = (0.0, 0.5, 1.0)
+# The third axis is the weight of the ring.
+LAG_AXES = (LAG_DEBT_INTEGRATIONS, LAG_EQUITY_INTEGRATIONS, (0.0, 0.5, 1.0))
 
 # Table 2: the same over all sizes. Rows are debt and columns equity integration.
 _BY_INTEGRATION = {
@@ -54,9 +55,11 @@ ERROR_RATE_BY_INTEGRATION = {
     for equity, percent in zip(LAG_EQUITY_INTEGRATIONS, row, strict=True)
 }
 
-EFFICIENCY_DEBTS = (1.0, 1.5, 2.0, 2.5, 3.0)
-EFFICIENCY_DEBT_INTEGRATIONS = (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95)
-EFFICIENCY_EQUITY_INTEGRATIONS = (0.025, 0.1, 0.175, 0.25, 0.325, 0.4, 0.475)
+EFFICIENCY_AXES = (
+    (1.0, 1.5, 2.0, 2.5, 3.0),  # debt
+    (0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95),  # integration of debt
+    (0.025, 0.1, 0.175, 0.25, 0.325, 0.4, 0.475),  # integration of equity
+)
 
 # The last table of the appendix: median iterations and linear solves for each of SIZES.
 _MEDIANS = {

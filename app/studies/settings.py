@@ -1,6 +1,6 @@
 """The paper's simulated systems: fixed holdings, outside assets of 1, and random debts."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,9 @@ from crosshold.models.arrays import Array, Indices, whole_number
 from crosshold.models.errors import InputError
 from crosshold.models.generators import convex_network, random_debts
 from crosshold.models.limits import MAX_DENSE_FIRMS, MAX_OUTPUT_BYTES, require_at_most
+from crosshold.studies import published
+
+QUICK_SIZES, QUICK_SYSTEMS = (5, 10, 25), 200
 
 
 class Setting(NamedTuple):
@@ -39,15 +42,13 @@ class Setting(NamedTuple):
 def counts_for(method: Recipe, system: System, debts: Array) -> Indices:
     """Solve the system for each row of `debts`; returns counts of shape (systems, 5)."""
     counts = np.empty((len(debts), 5), dtype=np.int64)
-    for rows in blocks(len(debts), max(1, BLOCK_FLOATS // debts.shape[1])):
+    block = max(1, BLOCK_FLOATS // debts.shape[1])
+    for start in range(0, len(debts), block):
+        rows = slice(start, start + block)
         batch = Batch.of(system, np.ones(debts[rows].shape), debts[rows])
         run(method, batch)
         counts[rows] = batch.counts
     return counts
-
-
-def blocks(count: int, size: int) -> Iterator[slice]:
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def whole_numbers(values: Iterable[int], what: str, low: int, high: int) -> list[int]:
@@ -59,12 +60,13 @@ def whole_numbers(values: Iterable[int], what: str, low: int, high: int) -> list
     return checked
 
 
-def checked_sizes(sizes: Iterable[int]) -> list[int]:
-    return whole_numbers(sizes, "sizes", 2, MAX_DENSE_FIRMS)
-
-
-def checked_systems(systems: int, sizes: Sequence[int]) -> int:
-    systems = whole_number(systems, "systems", 2)
+def checked_scale(
+    sizes: Iterable[int] | None, systems: int | None, full: bool
+) -> tuple[list[int], int]:
+    """The numbers of firms, and of systems for each setting: by default the paper's, or few."""
+    usual = (published.SIZES, published.SYSTEMS) if full else (QUICK_SIZES, QUICK_SYSTEMS)
+    sizes = whole_numbers(usual[0] if sizes is None else sizes, "sizes", 2, MAX_DENSE_FIRMS)
+    systems = whole_number(usual[1] if systems is None else systems, "systems", 2)
     most = MAX_OUTPUT_BYTES // (8 * max(sizes))
     require_at_most(systems, most, f"systems of {max(sizes)} firms", "Ask for fewer systems.")
-    return systems
+    return sizes, systems

@@ -24,16 +24,9 @@ def kernel_without_allocation(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A helper that is compiled into each kernel that calls it."""
-    return cast(
-        Function,
-        numba.njit(
-            forceinline=True,
-            error_model="numpy",
-            _nrt=False,
-            no_cpython_wrapper=True,
-            no_cfunc_wrapper=True,
-        )(function),
-    )
+    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    decorate = numba.njit(forceinline=True, error_model="numpy", _nrt=False, **unwrapped)
+    return cast(Function, decorate(function))
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from crosshold.engine.paper import steps, stopping
 from crosshold.engine.paper.loop import PaperSolver
-from crosshold.engine.paper.steps import DECREASING, DIRECTIONS, STEPS
+from crosshold.engine.paper.steps import DECREASING, DIRECTIONS, STEPS, Direction, StepName
 from crosshold.engine.paper.system import ROUNDING, System
 from crosshold.engine.solver import ACCURACY, Method
 from crosshold.models.arrays import number, whole_number
@@ -28,7 +28,7 @@ class PaperMethod(ABC):
         published, on a step of smaller l1 norm. That bounds no error, and depends on the currency.
     """
 
-    step: str = "picard"
+    step: StepName = "picard"
     _: KW_ONLY
     max_iterations: int = 10_000
     epsilon: float | None = None
@@ -76,7 +76,7 @@ class PaperMethod(ABC):
 
 @dataclass(frozen=True)
 class _OneWay(PaperMethod):
-    direction: str = DECREASING
+    direction: Direction = DECREASING
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -135,12 +135,8 @@ class TrialAndError(_OneWay):
         return f"trial-{self.step}-{self.direction}"
 
     def make_rule(self, scenarios: int) -> stopping.Rule:
-        return stopping.Trials(
-            scenarios,
-            self._checked_lag(self.lag),
-            decreasing=self.direction == DECREASING,
-            exact_equity=self.step != "picard",
-        )
+        lag, decreasing = self._checked_lag(self.lag), self.direction == DECREASING
+        return stopping.Trials(scenarios, lag, decreasing, exact_equity=self.step != "picard")
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import pandas as pd
 from crosshold.engine.paper import formulas
 from crosshold.engine.paper.batch import Batch
 from crosshold.engine.paper.system import System
+from crosshold.engine.solver import checked_assets
 from crosshold.models import arrays, holdings
 from crosshold.models.arrays import Array, Mask, Names, Numbers
 from crosshold.models.errors import InputError, listed
@@ -64,14 +65,8 @@ def pseudo_solution(network: Network, assets: Numbers, defaulted: Numbers) -> Pa
 
 
 def _batch(network: Network, assets: Numbers, user: str) -> tuple[Batch, tuple[int, ...]]:
-    if not isinstance(network, Network):
-        raise InputError(f"{user} needs a Network, not {type(network).__name__}.")
-    system = System(network, user)
-    values = arrays.aligned(assets, network.names, "assets")
-    if values.ndim > 2:
-        raise InputError(f"assets has shape {values.shape}. Give shape (n,) or (scenarios, n).")
-    arrays.require_range(values, network.names, "assets")
-    return Batch.of(system, np.atleast_2d(values)), values.shape
+    values = checked_assets(network, assets)
+    return Batch.of(System(network, user), np.atleast_2d(values)), values.shape
 
 
 def _default_set(defaulted: Numbers, names: Names, shape: tuple[int, ...]) -> Mask:

@@ -1,16 +1,18 @@
 """The three ways from one iterate to the next, each in two directions."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Final, Literal, Protocol, TypeAlias, get_args
 
 from crosshold.engine.paper import formulas
 from crosshold.engine.paper.batch import Batch, Iterate
 from crosshold.engine.paper.components import debt_from_above, debt_from_below, equity_given_debt
 from crosshold.models.arrays import Array
 
-DECREASING = "decreasing"
-DIRECTIONS = (DECREASING, "increasing")
-STEPS = ("picard", "elsinger", "hybrid")
+Direction: TypeAlias = Literal["decreasing", "increasing"]
+StepName: TypeAlias = Literal["picard", "elsinger", "hybrid"]
+DECREASING: Final = "decreasing"
+DIRECTIONS: tuple[Direction, ...] = get_args(Direction)
+STEPS: tuple[StepName, ...] = get_args(StepName)
 # Step k may spend this many sweeps divided by k on Algorithm 5A, which bounds the nested loops.
 SWEEP_ALLOWANCE = 10_000
 

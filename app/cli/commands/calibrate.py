@@ -4,8 +4,6 @@ import re
 from typing import TYPE_CHECKING
 
 from crosshold.cli import options
-from crosshold.cli.cluster import executor_at
-from crosshold.cli.waiting import working
 
 if TYPE_CHECKING:
     from crosshold.models.merton import Merton
@@ -17,50 +15,33 @@ PREFIX = "system_"
 _TABLES = ("firms", "holdings", "correlation")
 
 
-def calibrate(
-    system: options.SystemFile,
-    paths: options.Paths = options.DEFAULT_PATHS,
-    seed: options.Seed = 0,
-    method: options.Method = "auto",
-    sampler: options.Sampler = "auto",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
-) -> None:
+def calibrate(system: options.SystemFile, run: options.Run, output: options.Output) -> None:
     """Fit outside assets and volatilities to the stock market.
 
     With --out, the fitted system is written as system.toml, which the other commands read.
     """
     from dataclasses import replace
 
-    from crosshold.cli.delivery import Delivery, input_files
+    from crosshold.cli.command import Command
     from crosshold.files.observations import load_observations
     from crosshold.pricing.calibration import calibrate as calibration
-    from crosshold.report.kinds.summaries import summary_of
+    from crosshold.report.kinds import summary_of
 
     seen = load_observations(system)
     names = [SYSTEM, *(f"{PREFIX}{table}.csv" for table in _TABLES)]
-    delivery = Delivery(out, as_json, input_files(system, seen.inputs), names)
-    with executor_at(scheduler) as executor, working("Calibrating") as progress:
-        result = calibration.calibrate(
-            *(seen.network, seen.equity, seen.equity_volatility),
-            *(seen.correlation, seen.rate, seen.maturity),
-            paths=paths,
-            seed=seed,
-            method=method,
-            sampler=sampler,
-            workers=workers,
-            executor=executor,
-            progress=progress,
-        )
+    command = Command(output, calibration.CalibrationResult, further=names)
+    command.add_inputs(seen.inputs, system)
+    command.network = seen.network
+    market = (seen.equity, seen.equity_volatility, seen.correlation, seen.rate, seen.maturity)
+    with command.simulating(run, "Calibrating") as common:
+        result = calibration.calibrate(seen.network, *market, **common)
     summary, files = summary_of(result), None
     where = "--out DIR writes the fitted system, for the other commands to read."
-    if out is not None:
+    if output.out is not None:
         files = _system_files(seen.network, result.model.replace(drift=seen.drift))
-        where = f"The fitted system is in {out / SYSTEM}."
+        where = f"The fitted system is in {output.out / SYSTEM}."
     shown = replace(summary, findings=[*summary.findings, where])
-    delivery.deliver(result, network=seen.network, shown=shown, files=files)
+    command.deliver(result, shown, files)
 
 
 def _system_files(network: "Network", model: "Merton") -> dict[str, str]:

@@ -1,12 +1,11 @@
 """`crosshold clear`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Option
 
 from crosshold.cli import options
-from crosshold.cli.waiting import compile_notice
 
 Assets = Annotated[
     Path | None,
@@ -22,22 +21,23 @@ Trace = Annotated[
 
 def clear(
     system: options.SystemFile,
+    *,
     assets: Assets = None,
     method: options.Method = "auto",
     trace: Trace = False,
-    out: options.Out = None,
-    as_json: options.Json = False,
+    output: options.Output,
 ) -> None:
     """Find who pays what for one set of outside assets."""
+    from crosshold.cli.command import Command
     from crosshold.cli.commands.assets import read_assets
-    from crosshold.cli.delivery import Delivery, input_files
     from crosshold.engine import clearing
-    from crosshold.files.system import load_system
-    from crosshold.report.kinds.clearing import clearing_result
+    from crosshold.engine.methods import MethodName
+    from crosshold.report.kinds.clearing import ClearingResult, clearing_result
     from crosshold.tables.source import Record
 
-    loaded, record = load_system(system), Record()
-    network, values = loaded.network, loaded.model.assets
+    command, record = Command(output, ClearingResult), Record()
+    network, model = command.load(system)
+    values = model.assets
     if assets is None:
         record.notes.append(
             "Cleared at today's outside assets, as if all debts fell due now at face value. "
@@ -46,8 +46,7 @@ def clear(
     else:
         values = read_assets(assets, network.names, record)
         record.notes.append(f"Cleared at the outside assets in {assets.name}.")
-    inputs = input_files(system, loaded.inputs) | input_files(Path(), record.inputs)
-    delivery = Delivery(out, as_json, inputs)
-    with compile_notice():
-        cleared = clearing.clear(network, values, method, trace=trace)
-    delivery.deliver(clearing_result(network, values, cleared, record.notes), network=network)
+    command.add_inputs(record.inputs)
+    with command.working():
+        cleared = clearing.clear(network, values, cast(MethodName, method), trace=trace)
+    command.deliver(clearing_result(network, values, cleared, record.notes))

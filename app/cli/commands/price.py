@@ -1,12 +1,10 @@
 """`crosshold price`."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from crosshold.cli import options
-from crosshold.cli.cluster import executor_at
-from crosshold.cli.waiting import working
 
 DEFAULT_BAND = 0.01
 
@@ -37,46 +35,33 @@ Band = Annotated[
 
 def price(
     system: options.SystemFile,
-    paths: options.Paths = options.DEFAULT_PATHS,
-    seed: options.Seed = 0,
-    method: options.Method = "auto",
-    sampler: options.Sampler = "auto",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
+    run: options.Run,
+    *,
     relative_error: RelativeError = None,
     max_paths: MaxPaths = None,
     diagnostics: Diagnostics = False,
     band: Band = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
+    output: options.Output,
 ) -> None:
     """Price debt and equity, with default probabilities.
 
     With --out, systemic risk and diagnostics are computed too, for a full report.
     """
-    from crosshold.cli.delivery import Delivery, input_files
-    from crosshold.files.system import load_system
+    from crosshold.cli.command import Command
     from crosshold.pricing.prices import price as prices
-    from crosshold.pricing.risk.systemic import systemic_risk
-    from crosshold.report.kinds.combined import with_risk
-    from crosshold.report.kinds.price import price_summary
+    from crosshold.pricing.risk.systemic import RiskResult, systemic_risk
+    from crosshold.report.kinds.combined import CAUSES, with_risk
+    from crosshold.report.kinds.prices import price_summary
 
-    loaded = load_system(system)
-    network, model = loaded.network, loaded.model
-    delivery = Delivery(out, as_json, input_files(system, loaded.inputs))
+    command = Command(output, prices.PriceResult, RiskResult, further=[f"{CAUSES}.csv"])
+    network, model = command.load(system)
     diagnostics = diagnostics or band is not None
-    with executor_at(scheduler) as executor, working("Pricing") as progress:
-        result = prices.price(
-            *(network, model, paths, seed, method, sampler, workers, executor),
-            relative_error=relative_error,
-            max_paths=max_paths,
-            diagnostics=diagnostics or out is not None,
-            progress=progress,
-            band=DEFAULT_BAND if band is None else band,
-        )
-        if out is not None:
-            run = (result.settings["paths"], seed, method, sampler, workers, executor)
-            result = with_risk(result, systemic_risk(network, model, *run, progress=progress))
-    delivery.deliver(
-        result, network=network, shown=price_summary(result, show_diagnostics=diagnostics)
-    )
+    with command.simulating(run, "Pricing") as common:
+        target: dict[str, Any] = {"relative_error": relative_error, "max_paths": max_paths}
+        wanted = diagnostics or output.out is not None
+        band = DEFAULT_BAND if band is None else band
+        result = prices.price(network, model, diagnostics=wanted, band=band, **(common | target))
+        if output.out is not None:
+            common["paths"] = result.settings["paths"]
+            result = with_risk(result, systemic_risk(network, model, **common))
+    command.deliver(result, price_summary(result, show_diagnostics=diagnostics))

@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from crosshold.cli import options
-from crosshold.cli.cluster import executor_at
-from crosshold.cli.waiting import working
 from crosshold.models.errors import InputError, unknown
 
 if TYPE_CHECKING:
@@ -42,64 +40,38 @@ Measure = Annotated[
 
 def risk(
     system: options.SystemFile,
-    paths: options.Paths = options.DEFAULT_PATHS,
-    seed: options.Seed = 0,
-    method: options.Method = "auto",
-    sampler: options.Sampler = "auto",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
+    run: options.Run,
+    *,
     group: Groups = None,
     group_by: GroupBy = None,
     levels: Levels = "0.99,0.999",
     matrices: Matrices = None,
     measure: Measure = "risk-neutral",
-    out: options.Out = None,
-    as_json: options.Json = False,
+    output: options.Output,
 ) -> None:
     """Defaults by cause, joint defaults, and tail losses."""
-    from crosshold.cli.delivery import Delivery, input_files
-    from crosshold.files.system import load_system
-    from crosshold.pricing.risk.systemic import systemic_risk
+    from crosshold.cli.command import Command
+    from crosshold.pricing.risk.systemic import RiskResult, systemic_risk
 
-    loaded = load_system(system)
-    groups, fractions = _groups(loaded.network, group or [], group_by), _levels(levels)
-    delivery = Delivery(out, as_json, input_files(system, loaded.inputs))
-    with executor_at(scheduler) as executor, working("Simulating") as progress:
-        result = systemic_risk(
-            *(loaded.network, loaded.model, paths, seed, method, sampler, workers, executor),
-            groups=groups,
-            levels=fractions,
-            matrices=matrices,
-            measure=measure,
-            progress=progress,
-        )
-    delivery.deliver(result, network=loaded.network)
+    command = Command(output, RiskResult)
+    network, model = command.load(system)
+    groups, fractions = _groups(network, group or [], group_by), _levels(levels)
+    with command.simulating(run) as common:
+        common |= {"groups": groups, "levels": fractions, "matrices": matrices, "measure": measure}
+        result = systemic_risk(network, model, **common)
+    command.deliver(result)
 
 
-def greeks(
-    system: options.SystemFile,
-    paths: options.Paths = options.DEFAULT_PATHS,
-    seed: options.Seed = 0,
-    method: options.Method = "auto",
-    sampler: options.Sampler = "auto",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
-) -> None:
+def greeks(system: options.SystemFile, run: options.Run, output: options.Output) -> None:
     """Delta, vega, rho, theta and systemic importance."""
-    from crosshold.cli.delivery import Delivery, input_files
-    from crosshold.files.system import load_system
+    from crosshold.cli.command import Command
     from crosshold.pricing.greeks import sensitivities
 
-    loaded = load_system(system)
-    delivery = Delivery(out, as_json, input_files(system, loaded.inputs))
-    with executor_at(scheduler) as executor, working("Simulating") as progress:
-        result = sensitivities.greeks(
-            *(loaded.network, loaded.model, paths, seed, method, sampler, workers, executor),
-            progress=progress,
-        )
-    delivery.deliver(result, network=loaded.network)
+    command = Command(output, sensitivities.GreeksResult)
+    network, model = command.load(system)
+    with command.simulating(run) as common:
+        result = sensitivities.greeks(network, model, **common)
+    command.deliver(result)
 
 
 def _groups(network: "Network", given: list[str], column: str | None) -> dict[str, list[str]]:

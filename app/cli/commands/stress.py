@@ -1,14 +1,12 @@
 """`crosshold stress`: simulated, instantaneous or reverse."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
 from crosshold.cli import options
-from crosshold.cli.cluster import executor_at
-from crosshold.cli.waiting import working
 from crosshold.models.errors import InputError, listed, unknown
 
 if TYPE_CHECKING:
@@ -52,33 +50,31 @@ def stress(
     instantaneous: Instantaneous = False,
     reverse: Reverse = False,
     direction: Direction = None,
-    paths: options.Paths = options.DEFAULT_PATHS,
-    seed: options.Seed = 0,
-    method: options.Method = "auto",
-    sampler: options.Sampler = "auto",
-    workers: options.Workers = None,
-    scheduler: options.Scheduler = None,
-    out: options.Out = None,
-    as_json: options.Json = False,
+    *,
+    run: options.Run,
+    output: options.Output,
 ) -> None:
     """Run stress scenarios, or a reverse stress test.
 
     With --out, the base case's systemic risk and diagnostics are computed too, for a full report.
     """
-    from crosshold.cli.delivery import Delivery, input_files
-    from crosshold.files.system import load_system
-    from crosshold.pricing.prices.price import price
-    from crosshold.pricing.risk.systemic import systemic_risk
-    from crosshold.pricing.stress.cascade import cascade
-    from crosshold.pricing.stress.reverse import reverse_stress
+    from crosshold.cli.command import Command
+    from crosshold.pricing.prices.price import PriceResult, price
+    from crosshold.pricing.risk.systemic import RiskResult, systemic_risk
+    from crosshold.pricing.stress import simulated
+    from crosshold.pricing.stress.cascade import CascadeResult, cascade
+    from crosshold.pricing.stress.reverse import ReverseStressResult, reverse_stress
     from crosshold.pricing.stress.scenarios.scenario import each_firm_fails as failures
-    from crosshold.pricing.stress.simulated import stress as simulate
-    from crosshold.report.kinds.combined import with_diagnostics, with_risk
+    from crosshold.report.kinds.combined import CAUSES, with_diagnostics, with_risk
 
     _require_one_mode(context)
-    loaded, cases = load_system(system), _scenarios(scenarios, scenario or [])
-    network, model, inputs = loaded.network, loaded.model, input_files(system, loaded.inputs)
-    inputs |= {Path(case.origin.path): case.origin.sha256 for case in cases if case.origin}
+    if reverse or instantaneous:
+        command = Command(output, ReverseStressResult if reverse else CascadeResult)
+    else:
+        kinds = (simulated.StressResult, PriceResult, RiskResult)
+        command = Command(output, *kinds, further=[f"{CAUSES}.csv"])
+    (network, model), cases = command.load(system), _scenarios(scenarios, scenario or [])
+    command.add_inputs({str(c.origin.path): c.origin.sha256 for c in cases if c.origin})
     cases += [failures()] * each_firm_fails
     if reverse and len(cases) > 1:
         raise InputError(
@@ -87,32 +83,30 @@ def stress(
         )
     if not (cases or reverse):
         raise InputError("There is no scenario. Give a scenario file, or --each-firm-fails.")
-    delivery = Delivery(out, as_json, inputs)
     result: Result
-    with executor_at(scheduler) as executor, working("Stressing") as progress:
+    with command.simulating(run, "Stressing") as common:
+        exact = {key: common[key] for key in ("method", "progress")}
         if reverse:
-            along = cases[0] if cases else direction
-            result = reverse_stress(network, model, along, method, progress=progress)
+            result = reverse_stress(network, model, cases[0] if cases else direction, **exact)
         elif instantaneous:
-            result = cascade(network, model, cases, method, progress=progress)
+            result = cascade(network, model, cases, **exact)
         else:
-            run = (paths, seed, method, sampler, workers, executor)
-            result = simulate(network, model, cases, *run, progress=progress)
-            if out is not None:
-                run = (paths, seed, method, result.settings["sampler"], workers, executor)
-                base = price(network, model, *run, diagnostics=True, progress=progress)
-                risk = systemic_risk(network, model, *run, progress=progress)
+            result = simulated.stress(network, model, cases, **common)
+            if output.out is not None:
+                common["sampler"] = result.settings["sampler"]
+                base = price(network, model, diagnostics=True, **common)
+                risk = systemic_risk(network, model, **common)
                 # The stress test has already said all that pricing the base case would.
                 risk = replace(risk, notes=tuple(n for n in risk.notes if n not in base.notes))
                 result = with_risk(with_diagnostics(result, base), risk)
-    delivery.deliver(result, network=network)
+    command.deliver(result)
 
 
 def _require_one_mode(context: Context) -> None:
     """A flag that the mode would ignore is a mistake."""
     defaults = {parameter.name: parameter.default for parameter in context.command.params}
     given = {key for key, value in context.params.items() if value and value != defaults[key]}
-    simulated = ("paths", "seed", "sampler", "workers", "scheduler")
+    simulated = [flag.name for flag in fields(options.Run) if flag.name != "method"]
     for mode, others in (
         ("reverse", ("instantaneous", "each_firm_fails", *simulated)),
         ("instantaneous", simulated),

@@ -1,19 +1,18 @@
 """`crosshold study`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, cast
 
 from typer import Argument, Option
 
 from crosshold.cli import options
-from crosshold.cli.waiting import compile_notice, progress_bar, working
+from crosshold.cli.waiting import progress_bar
 from crosshold.models.errors import InputError, unknown
 
 PARTS = ("lags", "efficiency")
 
 OwnSystem = Annotated[
-    Path | None,
-    Argument(metavar="SYSTEM", help="Compare all methods on this system file instead."),
+    Path | None, Argument(metavar="SYSTEM", help="Compare all methods on this system file instead.")
 ]
 Part = Annotated[
     str | None,
@@ -47,21 +46,18 @@ def study(
     direction: Direction = None,
     paths: Paths = None,
     seed: options.Seed = 0,
-    out: options.Out = None,
-    as_json: options.Json = False,
+    *,
+    output: options.Output,
 ) -> None:
     """Rerun the study of Hain and Fischer, or compare methods.
 
     Without SYSTEM: lag error rates, median iterations and run times, beside the paper's figures.
     """
     if system is not None:
-        _refuse(
-            "applies to the paper's study, not to SYSTEM",
-            **{"part": part, "full": full or None, "sizes": sizes, "systems": systems},
-            **{"lags": lags, "direction": direction},
-        )
-        _compare(system, paths, seed, out, as_json)
-        return
+        grid = {"part": part, "full": full or None, "sizes": sizes, "systems": systems}
+        reason = "applies to the paper's study, not to SYSTEM"
+        _refuse(reason, **grid, lags=lags, direction=direction)
+        return _compare(system, paths, seed, output)
     _refuse("applies only to a SYSTEM", paths=paths)
     if part is not None and part not in PARTS:
         raise unknown("part", part, PARTS)
@@ -69,51 +65,46 @@ def study(
         _refuse("does not apply to --part efficiency", lags=lags, direction=direction)
     firms, lag_values = _whole_numbers(sizes, "--sizes"), _whole_numbers(lags, "--lags")
 
-    from crosshold.cli.delivery import Delivery
+    from crosshold.cli.command import Command
+    from crosshold.engine.paper import steps
+    from crosshold.report.kinds.studies import WholeStudy
     from crosshold.studies import published
     from crosshold.studies.efficiency import EfficiencyStudy, efficiency_study
     from crosshold.studies.lags import LagStudy, lag_study
-    from crosshold.studies.summary import study_summary
-    from crosshold.studies.whole import WholeStudy
 
     def error_rates() -> LagStudy:
+        way = steps.DECREASING if direction is None else cast(steps.Direction, direction)
+        chosen = lag_values or published.LAGS
         with progress_bar("Lag error rates") as progress:
             return lag_study(
-                firms,
-                systems,
-                lags=lag_values or published.LAGS,
-                direction="decreasing" if direction is None else direction,
-                full=full,
-                seed=seed,
-                progress=progress,
+                firms, systems, lags=chosen, direction=way, full=full, seed=seed, progress=progress
             )
 
     def efficiency() -> EfficiencyStudy:
         with progress_bar("Iterations and run times") as progress:
             return efficiency_study(firms, systems, full=full, seed=seed, progress=progress)
 
-    delivery = Delivery(out, as_json)
+    kinds = {None: WholeStudy, "lags": LagStudy, "efficiency": EfficiencyStudy}
+    command = Command(output, kinds[part])
     result: LagStudy | EfficiencyStudy
-    with compile_notice():
+    with command.working():
         if part is None:
             result = WholeStudy.of(error_rates(), efficiency())
         else:
             result = error_rates() if part == "lags" else efficiency()
-    delivery.deliver(result, summary=study_summary(result))
+    command.deliver(result)
 
 
-def _compare(system: Path, paths: int | None, seed: int, out: Path | None, as_json: bool) -> None:
-    from crosshold.cli.delivery import Delivery, input_files
-    from crosshold.files.system import load_system
-    from crosshold.studies.compare import DEFAULT_PATHS, compare_methods
-    from crosshold.studies.summary import study_summary
+def _compare(system: Path, paths: int | None, seed: int, output: options.Output) -> None:
+    from crosshold.cli.command import Command
+    from crosshold.studies.compare import DEFAULT_PATHS, Comparison, compare_methods
 
-    loaded = load_system(system)
-    delivery = Delivery(out, as_json, input_files(system, loaded.inputs))
+    command = Command(output, Comparison)
+    network, model = command.load(system)
     paths = DEFAULT_PATHS if paths is None else paths
-    with working("Comparing methods") as progress:
-        result = compare_methods(loaded.network, loaded.model, paths, seed, progress=progress)
-    delivery.deliver(result, network=loaded.network, summary=study_summary(result))
+    with command.working("Comparing methods") as progress:
+        result = compare_methods(network, model, paths, seed, progress=progress)
+    command.deliver(result)
 
 
 def _refuse(reason: str, **flags: object) -> None:

@@ -9,11 +9,12 @@ from crosshold.engine.clearing import Equilibrium
 from crosshold.engine.solver import Trace
 from crosshold.models.arrays import Array, Names
 from crosshold.models.network import Network
-from crosshold.plots.labels import counted
 from crosshold.pricing.result import Result, Table, fingerprints
+from crosshold.report.charts import rows_chart, rows_for
 from crosshold.report.numerals import number
-from crosshold.report.summary import Summary, named, rows_chart, rows_for
+from crosshold.report.summary import Summary, named, summarise
 from crosshold.report.views import View
+from crosshold.text import counted
 
 
 class ClearingResult(Result):
@@ -35,14 +36,12 @@ def clearing_result(
     firms = cleared.to_frame().assign(relative_margin=relative, assets=assets, face_value=face)
     if network.has_costs:
         firms["deadweight_loss"] = cleared.deadweight_loss
-    work = {
-        key: float(getattr(cleared, key)) for key in ("residual", "iterations", "linear_solves")
-    }
+    measures = ("residual", "iterations", "linear_solves")
+    work = {key: float(getattr(cleared, key)) for key in measures}
     tables = {"firms": firms, "diagnostics": pd.DataFrame({"value": work}).rename_axis("measure")}
     if network.debt.ndim == 2:
-        pairs = pd.MultiIndex.from_product(
-            [network.names, network.classes], names=["name", "class"]
-        )
+        levels = [network.names, network.classes]
+        pairs = pd.MultiIndex.from_product(levels, names=["name", "class"])
         paid = {"face_value": network.class_debt.T.ravel(), "debt": cleared.class_debt.T.ravel()}
         tables["classes"] = pd.DataFrame(paid, index=pairs)
     if cleared.trace:
@@ -52,7 +51,8 @@ def clearing_result(
     return ClearingResult(tables, settings, (*notes, *cleared.notes), fingerprints(network))
 
 
-def clearing_summary(result: Result) -> Summary:
+@summarise.register
+def clearing_summary(result: ClearingResult) -> Summary:
     tables = result.tables
     firms, work = tables["firms"].sort_values("relative_margin"), tables["diagnostics"]["value"]
     failed, borderline = firms[firms["defaulted"]], firms.index[firms["borderline"]]

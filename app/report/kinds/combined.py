@@ -10,12 +10,13 @@ from crosshold.pricing.result import Result
 from crosshold.pricing.stress.scenarios.scenario import BASE
 
 Main = TypeVar("Main", bound=Result)
+CAUSES = "causes"
 
 
 def with_risk(result: Main, risk: Result) -> Main:
     """Add the tables of `systemic_risk`; its `firms` is called `causes`."""
     added = {name: table for name, table in risk.tables.items() if name not in result.tables}
-    tables = {**result.tables, "causes": risk.tables["firms"], **added}
+    tables = {**result.tables, CAUSES: risk.tables["firms"], **added}
     return replace(result, tables=tables, notes=tuple(dict.fromkeys((*result.notes, *risk.notes))))
 
 

@@ -1,13 +1,14 @@
-"""What the Greeks and a calibration found."""
+"""What the Greeks found."""
 
 import numpy as np
 import pandas as pd
 
-from crosshold.plots.labels import counted, heading
-from crosshold.pricing.result import Result
-from crosshold.report.numerals import estimate, number
-from crosshold.report.summary import Summary, amount, chart, named, rows_chart, rows_for
+from crosshold.pricing.greeks.sensitivities import GreeksResult
+from crosshold.report.charts import matrix_chart, rows_chart
+from crosshold.report.numerals import estimate
+from crosshold.report.summary import Summary, amount, named, summarise
 from crosshold.report.views import View
+from crosshold.text import heading
 
 GREEKS = ("equity_delta", "debt_delta", "equity_vega", "debt_vega")
 _CAPTIONS = {
@@ -16,7 +17,8 @@ _CAPTIONS = {
 }
 
 
-def greeks_summary(result: Result) -> Summary:
+@summarise.register
+def greeks_summary(result: GreeksResult) -> Summary:
     tables, firms = result.tables, result.tables["firms"]
     keys = [f"{greek}{suffix}" for greek in GREEKS for suffix in ("", "_se")]
     own = pd.DataFrame({key: np.diag(tables[key]) for key in keys}, index=firms.index)
@@ -49,35 +51,9 @@ def greeks_summary(result: Result) -> Summary:
     caption = (
         "A unit lost from outside assets is lost again by every firm that holds a claim on it."
     )
-    charts = [
-        rows_chart("Systemic importance", "plot_importance", result, min(len(firms), 25), caption)
-    ]
-    height = min(2 + 0.42 * len(firms), 5.6)
+    rows = min(len(firms), 25)
+    charts = [rows_chart("Systemic importance", "plot_importance", result, rows, caption)]
     for greek in GREEKS:
         caption = _CAPTIONS[greek.partition("_")[2]]
-        charts.append(
-            chart(heading(greek), "plot_greek", result, caption, height, greek=greek, most=20)
-        )
+        charts.append(matrix_chart(heading(greek), "plot_greek", result, caption, greek=greek))
     return Summary("Greeks", findings, views, charts)
-
-
-def calibration_summary(result: Result) -> Summary:
-    firms, steps = result.tables["firms"], result.settings["steps"]
-    misses = firms[["equity_residual", "equity_volatility_residual"]].abs().max()
-    low, high = str(firms["volatility"].idxmin()), str(firms["volatility"].idxmax())
-    findings = [
-        f"The fit of {counted(len(firms), 'firm')} "
-        + (f"took {counted(steps, 'step')}. " if steps else "is in closed form. ")
-        + f"The largest relative residual is {number(misses.iloc[0], 2)} for equity values and "
-        f"{number(misses.iloc[1], 2)} for equity volatilities.",
-        f"Volatilities of outside assets run from {amount(firms.loc[low], 'volatility')} "
-        f"({named([low])}) to {amount(firms.loc[high], 'volatility')} ({named([high])}).",
-    ]
-    observed = ("equity", "equity_volatility", "equity_residual", "equity_volatility_residual")
-    views = [
-        View("Fitted outside assets", firms, ("assets", "volatility"), "equity"),
-        View("Observations, and fitted over observed less 1", firms, observed, "equity"),
-    ]
-    caption = "Leverage makes equity more volatile than the assets behind it."
-    charts = [rows_chart("Volatilities", "plot_calibration", result, rows_for(len(firms)), caption)]
-    return Summary("Calibration", findings, views, charts)

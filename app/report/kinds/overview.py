@@ -6,11 +6,11 @@ import pandas as pd
 from crosshold.engine.clearing import clear
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
-from crosshold.plots.labels import counted
 from crosshold.pricing.result import Result, Table, fingerprints
 from crosshold.report.numerals import number
-from crosshold.report.summary import Summary, named
+from crosshold.report.summary import Summary, named, summarise
 from crosshold.report.views import View
+from crosshold.text import counted
 
 
 class Overview(Result):
@@ -54,7 +54,8 @@ def overview(network: Network, model: Merton) -> Overview:
     return Overview(tables, settings, network.notes, fingerprints(network, model))
 
 
-def overview_summary(result: Result) -> Summary:
+@summarise.register
+def overview_summary(result: Overview) -> Summary:
     firms, totals = result.tables["firms"], result.tables["system"]["value"]
     classes = f" in {totals['debt_classes']:.0f} classes" * int(totals["debt_classes"] > 1)
     failing = firms.index[firms["forward_default"]]

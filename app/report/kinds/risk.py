@@ -3,25 +3,16 @@
 import numpy as np
 
 from crosshold.pricing.result import Result
+from crosshold.pricing.risk.systemic import RiskResult
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
+from crosshold.report.charts import Chart, chart, matrix_chart, rows_chart, rows_for
 from crosshold.report.numerals import chance, number
-from crosshold.report.summary import (
-    Chart,
-    Summary,
-    amount,
-    chart,
-    named,
-    probability,
-    rows_chart,
-    rows_for,
-    several_of,
-)
+from crosshold.report.summary import Summary, amount, named, probability, several_of, summarise
 from crosshold.report.views import View
 
-MATRIX_FIRMS = 20
 
-
-def risk_summary(result: Result) -> Summary:
+@summarise.register
+def risk_summary(result: RiskResult) -> Summary:
     tables, measure = result.tables, result.settings["measure"]
     causes = ("default_probability", "fundamental", "contagious")
     counts, contributions = tables["default_count"].iloc[1:], tables["contributions"]
@@ -49,9 +40,8 @@ def risk_summary(result: Result) -> Summary:
 def default_findings(result: Result) -> list[str]:
     firms, counts = result.tables["firms"], result.tables["default_count"]
     measure = result.settings.get("measure", "risk-neutral")
-    years = (
-        f"{number(result.settings['maturity'], 3)} year{'s' * (result.settings['maturity'] != 1)}"
-    )
+    maturity = result.settings["maturity"]
+    years = f"{number(maturity, 3)} year{'s' * (maturity != 1)}"
     findings = [
         f"The {measure} probability that any firm is in default in {years} is "
         f"{probability(counts.iloc[1], 'at_least')}"
@@ -102,10 +92,8 @@ def default_charts(result: Result) -> list[Chart]:
     ]
     if "conditional" in result.tables and count > 1:
         caption = "Both holdings and correlated assets make firms fail together."
-        height, plot = min(2 + 0.42 * count, 5.6), "plot_conditional_defaults"
-        charts.append(
-            chart("Conditional defaults", plot, result, caption, height, most=MATRIX_FIRMS)
-        )
+        plot = "plot_conditional_defaults"
+        charts.append(matrix_chart("Conditional defaults", plot, result, caption))
     return charts
 
 
@@ -137,9 +125,8 @@ def _strongest_link(result: Result) -> list[str]:
     if "conditional" not in result.tables or len(firms) < 2:
         return []
     first = int(firms["default_probability"].argmax())
-    values, errors = (
-        result.tables[key].to_numpy()[first] for key in ("conditional", "conditional_se")
-    )
+    values = result.tables["conditional"].to_numpy()[first]
+    errors = result.tables["conditional_se"].to_numpy()[first]
     others = np.where(np.arange(len(firms)) == first, 0, np.nan_to_num(values))
     second = int(others.argmax())
     if others[second] == 0 or firms["effective_paths"].iloc[first] < ENOUGH_PATHS:

@@ -5,38 +5,33 @@ from typing import Any
 
 import pandas as pd
 
-from crosshold.plots.labels import counted
 from crosshold.pricing.result import Result
+from crosshold.pricing.stress.cascade import CascadeResult
+from crosshold.pricing.stress.reverse import ReverseStressResult
 from crosshold.pricing.stress.scenarios.scenario import BASE
+from crosshold.pricing.stress.simulated import StressResult
+from crosshold.report.charts import Chart, chart, rows_chart, rows_for
 from crosshold.report.kinds.combined import base_case
-from crosshold.report.kinds.price import price_summary
+from crosshold.report.kinds.prices import price_summary
 from crosshold.report.numerals import number
-from crosshold.report.summary import (
-    Chart,
-    Summary,
-    amount,
-    chart,
-    named,
-    probability,
-    rows_chart,
-    rows_for,
-    several_of,
-)
+from crosshold.report.summary import Summary, amount, named, probability, several_of, summarise
 from crosshold.report.views import View
+from crosshold.text import counted
 
 # The costliest scenarios get a sentence and a table of their own.
 DETAILED = 5
 HARDEST_HIT = 10
+_MOVE = "default_probability_change"
+_CHANGES = ("default_probability", _MOVE, "debt_change", "equity_change")
+_TOLL = ("defaults", "fundamental", "contagion", "rounds", "asset_loss", "outside_creditor_loss")
 
 
-def stress_summary(result: Result) -> Summary:
+@summarise.register
+def stress_summary(result: StressResult) -> Summary:
     firms, system = result.tables["firms"], result.tables["system"]
-    defaults, losses = (
-        _part(system, key, "measure") for key in ("expected_defaults", "outside_creditor_loss")
-    )
-    totals = pd.concat(
-        [_renamed(defaults, "expected_defaults"), _renamed(losses, "outside_creditor_loss")], axis=1
-    )
+    measures = ("expected_defaults", "outside_creditor_loss")
+    defaults, losses = (_part(system, key, "measure") for key in measures)
+    totals = pd.concat(map(_renamed, (defaults, losses), measures), axis=1)
     findings = [
         f"In the base case the expected number of defaults is {amount(defaults.loc[BASE], 'value')}"
         f" and outside creditors expect to lose {amount(losses.loc[BASE], 'value')}. All "
@@ -44,47 +39,25 @@ def stress_summary(result: Result) -> Summary:
     ]
     views = [View("Scenarios against the base case", totals, rank="outside_creditor_loss")]
     for name in _costliest(losses["value"]):
-        rows = _part(firms, name).sort_values(
-            "default_probability_change", ascending=False, kind="stable"
-        )
+        rows = _part(firms, name).sort_values(_MOVE, ascending=False, kind="stable")
         sentence = (
             f"{named([name])}: expected defaults change by {_change(defaults, name)} "
             f"and outside creditors' loss by {_change(losses, name)}."
         )
-        if (
-            rows["default_probability_change"].iloc[0]
-            > 2 * rows["default_probability_change_se"].iloc[0]
-        ):
+        worst = rows.iloc[0]
+        if worst[_MOVE] > 2 * worst[f"{_MOVE}_se"]:
             before = _part(firms, BASE).loc[rows.index[0]]
             sentence += (
                 f" Hit hardest is {named(rows.index[:1])}, whose default probability goes from "
                 f"{probability(before, 'default_probability')} to "
-                f"{probability(rows.iloc[0], 'default_probability')}."
+                f"{probability(worst, 'default_probability')}."
             )
         findings.append(sentence + _many_defaults(result, name))
-        columns = (
-            "default_probability",
-            "default_probability_change",
-            "debt_change",
-            "equity_change",
-        )
-        views.append(
-            View(
-                f"{name}: hardest hit first",
-                rows,
-                columns,
-                most=HARDEST_HIT,
-            )
-        )
+        views.append(View(f"{name}: hardest hit first", rows, _CHANGES, most=HARDEST_HIT))
     findings += _others(len(losses) - 1)
     caption = "The base case and up to four of the costliest scenarios, on common random numbers."
-    by_firm = rows_chart(
-        "Default probabilities",
-        "plot_scenarios",
-        result,
-        rows_for(len(_part(firms, BASE))),
-        caption,
-    )
+    shown = rows_for(len(_part(firms, BASE)))
+    by_firm = rows_chart("Default probabilities", "plot_scenarios", result, shown, caption)
     charts = [*_loss_charts(result), replace(by_firm, height=1.25 * by_firm.height)]
     charts.append(chart("How many firms default", "plot_scenario_counts", result, caption, 4.4))
     for base in price_summary(base_case(result)).charts:
@@ -94,17 +67,10 @@ def stress_summary(result: Result) -> Summary:
     return Summary("Stress test", findings, views, charts)
 
 
-def cascade_summary(result: Result) -> Summary:
+@summarise.register
+def cascade_summary(result: CascadeResult) -> Summary:
     firms, system, rounds = (result.tables[key] for key in ("firms", "system", "rounds"))
-    columns = (
-        "defaults",
-        "fundamental",
-        "contagion",
-        "rounds",
-        "asset_loss",
-        "outside_creditor_loss",
-    )
-    views = [View("Defaults and losses by scenario", system, columns, "outside_creditor_loss")]
+    views = [View("Defaults and losses by scenario", system, _TOLL, "outside_creditor_loss")]
     findings = []
     for name in (BASE, *_costliest(system["outside_creditor_loss"])):
         row, by_firm = system.loc[name].to_dict(), _part(firms, name)
@@ -125,13 +91,13 @@ def cascade_summary(result: Result) -> Summary:
         views.append(View(f"{name}: round by round, with losses so far", steps, shown))
     findings += _others(len(system) - 1)
     caption = "Firms of round 1 fail even if all their debtors pay in full."
-    cascades = rows_chart(
-        "Defaults by round", "plot_cascade", result, min(len(system), 30), caption
-    )
+    rows = min(len(system), 30)
+    cascades = rows_chart("Defaults by round", "plot_cascade", result, rows, caption)
     return Summary("Instantaneous stress test", findings, views, [cascades, *_loss_charts(result)])
 
 
-def reverse_summary(result: Result) -> Summary:
+@summarise.register
+def reverse_summary(result: ReverseStressResult) -> Summary:
     counts = result.tables["default_count"]
     firms = result.tables["firms"].sort_values("threshold", kind="stable")
     already, reached, never = (firms[firms["status"] == s] for s in ("already", "reached", "never"))

@@ -8,9 +8,8 @@ import pandas as pd
 import pytest
 
 import crosshold as ch
-from crosshold.output.record import load_result, record_text
-from crosshold.report.tidy import json_text
-from crosshold.saving import save
+from crosshold.output.record import json_text, load_result, record_text
+from crosshold.output.saving import save
 
 # Never write this file again: it stands for the records that users have kept.
 FORMAT_1 = Path(__file__).with_name("format_1.json")

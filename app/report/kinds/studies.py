@@ -1,48 +1,47 @@
 """What a terminal and a report show of a study."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import pandas as pd
 
-from crosshold.pricing.result import Result
 from crosshold.report import numerals
-from crosshold.report.summary import Chart, Summary, amount
+from crosshold.report.charts import chart
+from crosshold.report.summary import Summary, amount, summarise
 from crosshold.report.views import View
 from crosshold.studies.compare import Comparison
 from crosshold.studies.efficiency import EfficiencyStudy
 from crosshold.studies.lags import LagStudy
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 PAPER_TITLE = "The study of Hain and Fischer"
+_PLOTS = "crosshold.studies.plots"
 
 
-def study_summary(result: Result) -> Summary:
-    parts = []
-    if isinstance(result, LagStudy):
-        parts.append(_lags(result))
-    if isinstance(result, EfficiencyStudy):
-        parts.append(_efficiency(result))
-    if isinstance(result, Comparison):
-        parts.append(_comparison(result))
+class WholeStudy(LagStudy, EfficiencyStudy):
+    """The tables of a lag study and of an efficiency study with the same sizes and seed."""
+
+    kind = "study"
+
+    @classmethod
+    def of(cls, first: LagStudy, second: EfficiencyStudy) -> Self:
+        settings = {**first.settings, **second.settings}
+        return cls({**first.tables, **second.tables}, settings, (*first.notes, *second.notes))
+
+
+@summarise.register
+def _whole(study: WholeStudy) -> Summary:
+    a, b = _lags(study), _efficiency(study)
     return Summary(
-        parts[0].title,
-        findings=[finding for part in parts for finding in part.findings],
-        views=[view for part in parts for view in part.views],
-        charts=[chart for part in parts for chart in part.charts],
+        PAPER_TITLE, [*a.findings, *b.findings], [*a.views, *b.views], [*a.charts, *b.charts]
     )
 
 
+@summarise.register
 def _lags(study: LagStudy) -> Summary:
     lags = study.settings["lags"]
+    title = "Wrong first trials by {}, in percent".format
     views = [
-        View(f"Wrong first trials by {by}, in percent", _in_percent(table, shown))
-        for by, table, shown in (
-            ("size", study.error_rates_by_size, lags[:2]),
-            ("integration", study.error_rates_by_integration, lags[:1]),
-        )
+        View(title("size"), _in_percent(study.error_rates_by_size, lags[:2])),
+        View(title("integration"), _in_percent(study.error_rates_by_integration, lags[:1])),
     ]
     rates = views[0].frame.xs(lags[0], level="lag")
     n = max(study.settings["sizes"])
@@ -51,12 +50,8 @@ def _lags(study: LagStudy) -> Summary:
         f"With {n} firms and lag {lags[0]}, the percentage of wrong first trials is "
         f"{', '.join(found)}."
     )
-    charts = [
-        Chart("Wrong first trials by size", _drawing("plot_error_rates", study)),
-        Chart(
-            "Wrong first trials by integration", _drawing("plot_error_rates_by_integration", study)
-        ),
-    ]
+    plots = {"size": "plot_error_rates", "integration": "plot_error_rates_by_integration"}
+    charts = [chart(f"Wrong first trials by {by}", f"{_PLOTS}.{plots[by]}", study) for by in plots]
     return Summary(PAPER_TITLE, [finding], views, charts)
 
 
@@ -64,6 +59,7 @@ def _in_percent(table: pd.DataFrame, lags: list[int]) -> pd.DataFrame:
     return 100 * table.loc[table.index.get_level_values("lag").isin(lags)]
 
 
+@summarise.register
 def _efficiency(study: EfficiencyStudy) -> Summary:
     medians = pd.DataFrame(index=study.iterations.index.unique("method"))
     times = medians.copy()
@@ -83,12 +79,13 @@ def _efficiency(study: EfficiencyStudy) -> Summary:
         View("Microseconds a system", times),
     ]
     charts = [
-        Chart("Median iterations", _drawing("plot_iterations", study), height=5),
-        Chart("Run time", _drawing("plot_runtime", study)),
+        chart("Median iterations", f"{_PLOTS}.plot_iterations", study, height=5),
+        chart("Run time", f"{_PLOTS}.plot_runtime", study),
     ]
     return Summary(PAPER_TITLE, findings, views, charts)
 
 
+@summarise.register
 def _comparison(comparison: Comparison) -> Summary:
     table = comparison.methods
     finished = table[table["status"] == "ok"]
@@ -101,19 +98,10 @@ def _comparison(comparison: Comparison) -> Summary:
         ]
     columns = ["microseconds", "mean_iterations", "mean_linear_solves", "largest_difference"]
     columns = ["status"] * (len(finished) < len(table)) + columns
-    chart = Chart("Run time", _drawing("plot_comparison", comparison), height=5)
-    return Summary("Methods compared", findings, [View("Each path", table, columns)], [chart])
+    times = chart("Run time", f"{_PLOTS}.plot_comparison", comparison, height=5)
+    return Summary("Methods compared", findings, [View("Each path", table, columns)], [times])
 
 
 def _fastest(table: "pd.DataFrame | pd.Series[Any]") -> str:
     name = str(table["microseconds"].idxmin())
     return f"{name}, at {amount(table.loc[name], 'microseconds')} microseconds"
-
-
-def _drawing(plot: str, result: Result) -> Callable[["Axes"], object]:
-    def draw(ax: "Axes") -> None:
-        from crosshold.studies import plots  # Matplotlib is slow to load; only reports need it.
-
-        getattr(plots, plot)(result, ax)
-
-    return draw

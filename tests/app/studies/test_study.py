@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 import crosshold as ch
 from crosshold.cli.commands.study import study
+from crosshold.cli.options import with_shared_flags
 from crosshold.engine.paper.methods import PAPER_METHODS, Iteration, TrialAndError
 from crosshold.models.generators import convex_network
 from crosshold.studies import efficiency, plots, published
@@ -182,7 +183,7 @@ def test_plots_show_the_tables_on_the_given_axes(lags, work, comparison):
 
 def command(*arguments):
     app = typer.Typer()
-    app.command()(study)
+    app.command()(with_shared_flags(study))
     app([str(argument) for argument in arguments], standalone_mode=False)
 
 

@@ -2,25 +2,20 @@
 
 import pandas as pd
 
+from crosshold.pricing.prices.price import PriceResult
 from crosshold.pricing.result import Result
+from crosshold.report.charts import Chart, chart, rows_chart
 from crosshold.report.kinds import risk
 from crosshold.report.numerals import number
-from crosshold.report.summary import (
-    Chart,
-    Summary,
-    amount,
-    chart,
-    named,
-    probability,
-    rows_chart,
-)
+from crosshold.report.summary import Summary, amount, named, probability, summarise
 from crosshold.report.views import View
 
 _PRICES = ("debt", "equity")
 _RISKS = ("default_probability", "spread", "recovery", "real_world_default_probability")
 
 
-def price_summary(result: Result, *, show_diagnostics: bool = True) -> Summary:
+@summarise.register
+def price_summary(result: PriceResult, *, show_diagnostics: bool = True) -> Summary:
     tables, firms = result.tables, result.tables["firms"]
     findings = [*risk.default_findings(result), *_price_findings(result)]
     findings += risk.loss_findings(result)

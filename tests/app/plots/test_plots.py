@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 import crosshold as ch
 from crosshold import plots
-from crosshold.plots.labels import short_names
+from crosshold.text import short_names
 
 
 def test_probabilities_have_intervals_and_unseen_ones_bounds():

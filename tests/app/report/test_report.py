@@ -8,11 +8,11 @@ import pytest
 from defusedxml import ElementTree
 
 import crosshold as ch
+from crosshold.output.saving import save
 from crosshold.pricing.stress.cascade import cascade
+from crosshold.report.kinds import summary_of
 from crosshold.report.kinds.combined import with_risk
-from crosshold.report.kinds.summaries import summary_of
 from crosshold.report.page import report_html
-from crosshold.saving import save
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::crosshold.AccuracyWarning")
 
