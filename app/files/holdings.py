@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from crosshold.files import labelled
 from crosshold.files.firms import Firms
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.errors import listed, unknown
-from crosshold.tables import labelled
 from crosshold.tables.formats.cells import NameIndex, squashed
 from crosshold.tables.numerals import reading
 from crosshold.tables.quantities import FRACTION, MONEY, numbers, rough_numbers

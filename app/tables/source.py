@@ -71,8 +71,7 @@ class Source:
         return f'{self.role.key} = {{ file = "{self.file}", {setting} }}'
 
 
-def source_of(given: object, role: Role | str = ANY_TABLE) -> Source:
-    role = role if isinstance(role, Role) else ANY_TABLE
+def source_of(given: object, role: Role = ANY_TABLE) -> Source:
     known, name = {**COMMON, **role.settings}, role.name
     settings: dict[str, Any] = dict(given) if isinstance(given, Mapping) else {"file": given}
     require_known(settings, ("file", *known), f"setting of {name}")

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from crosshold.files.firms import VOCABULARY
+from crosshold.files.labelled import row_firms
 from crosshold.models.arrays import Array, Names
 from crosshold.models.errors import listed
 from crosshold.tables.formats.cells import NameIndex
-from crosshold.tables.labelled import row_firms
 from crosshold.tables.quantities import MONEY, numbers
 from crosshold.tables.reader import open_table
 from crosshold.tables.source import Record, source_of
@@ -17,7 +17,7 @@ from crosshold.tables.source import Record, source_of
 def read_assets(path: Path, names: Names, record: Record) -> Array:
     """Every firm's outside assets, in the order of `names`."""
     index, words = NameIndex(names), {key: VOCABULARY[key] for key in ("name", "assets")}
-    table = open_table(source_of(path, "table"), record, words, index)
+    table = open_table(source_of(path), record, words, index)
     table.require(*words)
     table.require_rows()
     firms = row_firms(table, table.found["name"], index)

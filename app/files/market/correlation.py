@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from crosshold.files import labelled
 from crosshold.models.arrays import Array
 from crosshold.models.correlation import Factors
 from crosshold.models.errors import listed
 from crosshold.models.limits import MAX_DENSE_FIRMS, require_at_most
-from crosshold.tables import labelled
 from crosshold.tables.formats.cells import NameIndex
 from crosshold.tables.quantities import Quantity, numbers
 from crosshold.tables.reader import open_table

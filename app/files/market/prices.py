@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import pandas as pd
 
+from crosshold.files import labelled
 from crosshold.models.arrays import Array
 from crosshold.models.errors import listed, suggestion
-from crosshold.tables import labelled
 from crosshold.tables.attributes import is_saved_index
 from crosshold.tables.dates import candidates, dates
 from crosshold.tables.formats.cells import NameIndex, require_cells
