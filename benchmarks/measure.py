@@ -9,7 +9,6 @@ import numpy as np
 
 import crosshold as ch
 from crosshold.engine.kernels.blas import single_threaded_blas
-from crosshold.pricing.simulation.job import Lognormal
 from crosshold.pricing.simulation.samplers import RandomSampler
 
 
@@ -46,14 +45,14 @@ def pricing(network: ch.Network, model: ch.Merton, paths: int, workers: int = 1)
 def drawing(model: ch.Merton, paths: int) -> Work:
     """Drawing outside assets with Crosshold's sampler, and no more."""
     rows = max(16384 // model.size, 8)
-    blocks, law = -(-paths // rows), Lognormal(model)
+    blocks = -(-paths // rows)
     shocks, assets = np.empty((2, rows, model.size))
     fill = RandomSampler(model.dependence, model.size).stream(np.random.SeedSequence(0), (paths,))
 
     def draw() -> None:
         for _ in range(blocks):
             fill(shocks, assets[:, 0])
-            law.assets(shocks, assets)
+            model.at_maturity(shocks, assets)
 
     return Work(draw, blocks * rows)
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from crosshold.models.errors import InputError, listed, suggestion
@@ -19,7 +19,13 @@ Mask: TypeAlias = NDArray[np.bool_]
 Indices: TypeAlias = NDArray[np.int64]
 Sparse: TypeAlias = "sparse.csr_array[np.float64, tuple[int, int]]"
 Names: TypeAlias = tuple[str, ...]
-# A number, list, array, scipy.sparse matrix or pandas object.
+# One number for all firms, or one for each: in their order, or labelled by their names.
+ByFirm: TypeAlias = "ArrayLike | pd.Series[Any] | Mapping[Any, float]"
+# Rows of values by firm, such as debts by class or assets by scenario.
+RowsByFirm: TypeAlias = "ByFirm | pd.DataFrame | Sequence[pd.Series[Any]]"
+# A matrix with a row and a column for each firm.
+ByPair: TypeAlias = "ArrayLike | pd.DataFrame | sparse.sparray[Any, Any] | sparse.spmatrix[Any]"
+# Whatever a user gave, before it is checked.
 Numbers: TypeAlias = Any
 
 # Sums and squares of amounts must stay finite.

@@ -5,6 +5,8 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
 from crosshold.models import arrays
 from crosshold.models.arrays import Array, Names, Numbers, frozen
@@ -59,6 +61,7 @@ class Matrix:
 
 
 Correlation: TypeAlias = Uniform | Factors | Matrix
+CorrelationLike: TypeAlias = "ArrayLike | pd.DataFrame | Factors"
 
 
 def checked(correlation: Numbers, names: Names) -> Correlation:

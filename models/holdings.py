@@ -14,17 +14,13 @@ ROUNDED_EXCESS = 1e-9
 WHOLLY_HELD = 1 - 1e-12
 
 
-def is_sparse(values: Numbers) -> bool:
-    return bool(sparse.issparse(values))
-
-
 def square_matrix(values: Numbers, names: Names, what: str) -> Sparse:
     """A matrix over the firms with finite entries of 0 or more, in canonical sparse form."""
     n = len(names)
     if values is None:
         return sparse.csr_array((n, n), dtype=np.float64)
     matrix: Sparse
-    if is_sparse(values):
+    if bool(sparse.issparse(values)):
         if values.shape != (n, n):
             raise InputError(
                 f"{what} has shape {values.shape}, but there are {n} firms. "

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from crosshold.models import arrays
+from crosshold.models import arrays, standalone
 from crosshold.models import correlation as correlations
-from crosshold.models.arrays import Array, Immutable, Names, Numbers
-from crosshold.models.correlation import Correlation, Factors, Matrix
+from crosshold.models.arrays import Array, ByFirm, Immutable, Mask, Names, Numbers
+from crosshold.models.correlation import Correlation, CorrelationLike, Factors, Matrix
 from crosshold.models.errors import InputError
-from crosshold.models.from_data.curves import horizon
+from crosshold.models.from_data.curves import Date, DayCount, Maturity, Rate, horizon
 from crosshold.models.limits import MAX_FIRMS, require_at_most
 
 MAX_VOLATILITY = 10.0
@@ -63,15 +64,15 @@ class Merton(Immutable):
 
     def __init__(
         self,
-        assets: Numbers,
-        volatility: Numbers,
-        correlation: Numbers = 0.0,
-        rate: Any = 0.0,
-        maturity: Any = 1.0,
+        assets: ByFirm,
+        volatility: ByFirm,
+        correlation: CorrelationLike = 0.0,
+        rate: Rate = 0.0,
+        maturity: Maturity = 1.0,
         *,
-        drift: Numbers = None,
-        valuation_date: Any = None,
-        day_count: Any = None,
+        drift: "ByFirm | None" = None,
+        valuation_date: Date | None = None,
+        day_count: DayCount | None = None,
         extrapolate: bool = False,
         names: Iterable[object] | None = None,
     ) -> None:
@@ -127,6 +128,54 @@ class Merton(Immutable):
     def deviation(self) -> Array:
         """Standard deviation of the logarithm of outside assets at maturity."""
         return self.volatility * math.sqrt(self.maturity)
+
+    @property
+    def variance(self) -> Array:
+        return np.asarray(self.forward**2 * np.expm1(np.minimum(self.deviation**2, 200)))
+
+    def at_maturity(self, shocks: Array, out: Array | None = None) -> Array:
+        """Outside assets at maturity for correlated standard normal shocks of shape (paths, n)."""
+        out = np.empty(shocks.shape) if out is None else out
+        # NumPy is slow on short rows, so several paths share one.
+        width = self.size * math.gcd(len(shocks), len(self._tiles[0]) // self.size)
+        deviation, centre = self._tiles[:, :width]
+        wide = np.multiply(shocks.reshape(-1, width), deviation, out=out.reshape(-1, width))
+        wide += centre
+        return np.exp(out, out=out)
+
+    @cached_property
+    def _tiles(self) -> Array:
+        with np.errstate(divide="ignore"):
+            centre = np.log(self.forward) - self.deviation**2 / 2
+        return np.tile([self.deviation, centre], 128 if self.size < 256 else 1)
+
+    def chance_below(self, level: Array) -> Array:
+        """The probability that each firm's outside assets end below its level."""
+        return standalone.default_probability(self.forward, self.deviation, level)
+
+    def mean_below(self, level: Array) -> Array:
+        """The mean of outside assets at maturity, counting as 0 those at or above the level."""
+        return standalone.mean_below(self.forward, self.deviation, level)
+
+    def real_world(self) -> Self | None:
+        """A model whose assets reach at the rate what these reach at their drift, if any."""
+        if self.drift is None:
+            return None
+        return self.replace(assets=self.assets * np.exp((self.drift - self.rate) * self.maturity))
+
+    def differs_from(self, other: object) -> Mask:
+        if isinstance(other, Merton) and type(self.dependence) is type(other.dependence):
+            shared = zip(self.identity()[1][2:5], other.identity()[1][2:5], strict=True)
+            if all(np.array_equal(*pair) for pair in shared):
+                moved: Mask = (self.assets != other.assets) | (self.volatility != other.volatility)
+                return moved
+        return np.ones(self.size, dtype=bool)
+
+    def identity(self) -> tuple[str, list[Array | float]]:
+        given = self.correlation
+        parts: list[Array | float] = [self.assets, self.volatility, self.rate, self.maturity]
+        parts += [given.loadings if isinstance(given, Factors) else given]
+        return type(self.dependence).__name__, parts + ([] if self.drift is None else [self.drift])
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some of the constructor's arguments changed."""

@@ -9,7 +9,17 @@ import pandas as pd
 from scipy import sparse
 
 from crosshold.models import arrays, holdings
-from crosshold.models.arrays import Array, Immutable, Names, Numbers, Sparse, frozen
+from crosshold.models.arrays import (
+    Array,
+    ByFirm,
+    ByPair,
+    Immutable,
+    Names,
+    Numbers,
+    RowsByFirm,
+    Sparse,
+    frozen,
+)
 from crosshold.models.errors import InputError, listed
 from crosshold.models.limits import MAX_CLASSES, MAX_FIRMS, require_at_most
 
@@ -64,18 +74,19 @@ class Network(Immutable):
 
     def __init__(
         self,
-        debt: Numbers,
-        debt_holdings: Numbers = None,
-        equity_holdings: Numbers = None,
+        debt: RowsByFirm,
+        debt_holdings: "ByPair | Sequence[ByPair | None] | None" = None,
+        equity_holdings: "ByPair | None" = None,
         names: Iterable[object] | None = None,
         *,
-        outside_recovery: Numbers = 1.0,
-        inside_recovery: Numbers = 1.0,
+        outside_recovery: ByFirm = 1.0,
+        inside_recovery: ByFirm = 1.0,
         classes: Iterable[object] | None = None,
         attributes: pd.DataFrame | None = None,
         assumptions: Iterable[str] = (),
     ) -> None:
-        layered = _is_list_of(debt, pd.Series)
+        rows: list[Numbers] = list(debt) if isinstance(debt, list | tuple) else []
+        layered = bool(rows) and isinstance(rows[0], pd.Series)
         shape = arrays.floats(debt, "debt").shape
         if len(shape) not in (1, 2) or 0 in shape:
             raise InputError(f"debt has shape {shape}. Give shape (n,) or (classes, n), n >= 1.")
@@ -83,9 +94,9 @@ class Network(Immutable):
         count = shape[0] if len(shape) == 2 else 1
         require_at_most(count, MAX_CLASSES, "debt classes", "debt has shape (classes, firms).")
         given = [*_one_for_each_class(debt_holdings, count, len(shape) == 2), equity_holdings]
-        firms = _firm_names(names, [debt[0] if layered else debt, *given], shape[-1])
+        firms = _firm_names(names, [rows[0] if layered else debt, *given], shape[-1])
         if layered:
-            face = np.array([arrays.aligned(row, firms, "debt") for row in debt])
+            face = np.array([arrays.aligned(row, firms, "debt") for row in rows])
         else:
             face = arrays.aligned(debt, firms, "debt")
         arrays.require_range(face, firms, "debt")
@@ -130,9 +141,9 @@ class Network(Immutable):
     @classmethod
     def from_liabilities(
         cls,
-        owes: Numbers,
-        outside_debt: Numbers = 0,
-        equity_holdings: Numbers = None,
+        owes: ByPair,
+        outside_debt: ByFirm = 0,
+        equity_holdings: "ByPair | None" = None,
         names: Iterable[object] | None = None,
         **options: Any,
     ) -> Self:
@@ -141,7 +152,7 @@ class Network(Immutable):
         >>> Network.from_liabilities([[0, 3], [1, 0]], outside_debt=[1, 0]).debt.tolist()
         [4.0, 1.0]
         """
-        shape = owes.shape if holdings.is_sparse(owes) else arrays.floats(owes, "owes").shape
+        shape = owes.shape if sparse.issparse(owes) else arrays.floats(owes, "owes").shape
         if len(shape) != 2 or 0 in shape:
             raise InputError(f"owes has shape {shape}. Give a square matrix.")
         firms = _firm_names(names, [owes, outside_debt], shape[0])
@@ -230,10 +241,6 @@ class Network(Immutable):
             f"<Network: {self.size} firms{classes}, {debt} debt holdings, "
             f"{self.claims[-1].nnz} equity holdings{', default costs' * self.has_costs}>"
         )
-
-
-def _is_list_of(values: Numbers, kind: type) -> bool:
-    return isinstance(values, list | tuple) and bool(values) and isinstance(values[0], kind)
 
 
 def _one_for_each_class(debt_holdings: Numbers, count: int, layered: bool) -> Sequence[Numbers]:

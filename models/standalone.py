@@ -17,10 +17,14 @@ def default_probability(forward: Array, deviation: Array, debt: Array) -> Array:
     return np.asarray(ndtr(-distance_to_default(forward, deviation, debt)))
 
 
+def mean_below(forward: Array, deviation: Array, debt: Array) -> Array:
+    return np.asarray(forward * ndtr(-distance_to_default(forward, deviation, debt) - deviation))
+
+
 def shortfall(forward: Array, deviation: Array, debt: Array) -> Array:
     """The expected part of the debt that is not paid: a put."""
-    distance = distance_to_default(forward, deviation, debt)
-    return np.asarray(np.maximum(debt * ndtr(-distance) - forward * ndtr(-distance - deviation), 0))
+    terms = forward, deviation, debt
+    return np.asarray(np.maximum(debt * default_probability(*terms) - mean_below(*terms), 0))
 
 
 def loss_given_default(forward: Array, deviation: Array, probability: Array) -> Array:

@@ -9,8 +9,7 @@ from typing import Any, ClassVar, Self, overload
 import numpy as np
 import pandas as pd
 
-from crosshold.models.correlation import Factors
-from crosshold.models.merton import Merton
+from crosshold.models.law import AssetLaw
 from crosshold.models.network import Network
 from crosshold.models.version import VERSION
 
@@ -69,18 +68,22 @@ class Table:
         return result.tables[self._name]
 
 
-def fingerprints(network: Network, model: Merton | None = None) -> dict[str, str]:
+def firm_index(network: Network) -> pd.Index:
+    return pd.Index(network.names, name="name")
+
+
+def class_index(network: Network) -> pd.Index:
+    return pd.MultiIndex.from_product([network.names, network.classes], names=["name", "class"])
+
+
+def fingerprints(network: Network, model: AssetLaw | None = None) -> dict[str, str]:
     """Hashes that are equal exactly when the numbers and names are."""
     parts: list[Any] = [network.class_debt, network.outside_recovery, network.inside_recovery]
     for matrix in network.claims:
         parts += [matrix.data, matrix.indices, matrix.indptr]
     hashes = {"network": _digest(repr((network.names, network.classes)), parts)}
     if model is not None:
-        given = model.correlation
-        parts = [model.assets, model.volatility, model.rate, model.maturity]
-        parts += [given.loadings if isinstance(given, Factors) else given]
-        parts += [] if model.drift is None else [model.drift]
-        hashes["model"] = _digest(type(model.dependence).__name__, parts)
+        hashes["model"] = _digest(*model.identity())
     return hashes
 
 

@@ -9,7 +9,7 @@ import math
 import numbers
 import re
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,18 @@ DEFAULT_DAY_COUNT = "Actual/365"
 COMPOUNDINGS = {"continuous": 0, "simple": 0, "annual": 1, "semiannual": 2, "quarterly": 4}
 # The zero rate to a maturity of 0 is read this many years ahead.
 SHORT_TIME = 1e-4
+
+
+class QuantLibObject(Protocol):
+    """A curve, rate, date, period or day counter of QuantLib's, which ships no types."""
+
+    thisown: bool
+
+
+Rate: TypeAlias = float | QuantLibObject
+Date: TypeAlias = str | datetime.date | np.datetime64 | QuantLibObject
+Maturity: TypeAlias = float | Date
+DayCount: TypeAlias = str | QuantLibObject
 
 
 class Horizon(NamedTuple):

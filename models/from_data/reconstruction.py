@@ -3,13 +3,14 @@
 import heapq
 import math
 from collections import deque
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 from scipy import optimize, sparse
 
 from crosshold.models import arrays
-from crosshold.models.arrays import Array, Names, Numbers, Sparse
+from crosshold.models.arrays import Array, ByFirm, Names, Sparse
 from crosshold.models.errors import ConvergenceError, InputError, unknown
 from crosshold.models.limits import MAX_DENSE_FIRMS, MAX_FIRMS, require_at_most
 
@@ -19,8 +20,11 @@ ROUNDING = 1e-12
 
 
 def reconstruct(
-    lent: Numbers, borrowed: Numbers, method: str = "max-entropy", seed: int = 0
-) -> Numbers:
+    lent: ByFirm,
+    borrowed: ByFirm,
+    method: Literal["max-entropy", "min-density"] = "max-entropy",
+    seed: int = 0,
+) -> "Array | pd.DataFrame | Sparse":
     """Amounts [holder, issuer] with these row and column sums, and no firm lending to itself.
 
     Parameters

@@ -4,11 +4,12 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 from crosshold.models import arrays
-from crosshold.models.arrays import Array, Names, Numbers
+from crosshold.models.arrays import Array, Names
 from crosshold.models.correlation import ROUNDING
 from crosshold.models.errors import ConvergenceError, InputError
 from crosshold.models.limits import MAX_DENSE_FIRMS, require_at_most
@@ -17,7 +18,7 @@ from crosshold.models.limits import MAX_DENSE_FIRMS, require_at_most
 LARGEST_ENTRY = 1.5
 
 
-def repair_correlation(matrix: Numbers) -> Numbers:
+def repair_correlation(matrix: "ArrayLike | pd.DataFrame") -> "Array | pd.DataFrame":
     """The correlation matrix nearest to `matrix` in the sum of squared differences.
 
     A DataFrame keeps its labels, and a valid matrix its values. The size of any change is

@@ -5,17 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crosshold.engine.solver import Method
+from crosshold.engine.methods import MethodLike
 from crosshold.models import arrays
-from crosshold.models.arrays import Numbers
-from crosshold.models.correlation import Factors
+from crosshold.models.arrays import ByFirm, Numbers
+from crosshold.models.correlation import CorrelationLike, Factors
 from crosshold.models.errors import InputError, listed
+from crosshold.models.from_data.curves import Date, DayCount, Maturity, Rate
 from crosshold.models.merton import MAX_VOLATILITY, Merton
 from crosshold.models.network import Network
 from crosshold.pricing.calibration.fitting import Observed, fit
-from crosshold.pricing.result import Result, Table, fingerprints
-from crosshold.pricing.simulation.run import Options, Progress
-from crosshold.pricing.simulation.sampler_choice import MAX_SOBOL_FIRMS
+from crosshold.pricing.result import Result, Table, fingerprints, firm_index
+from crosshold.pricing.simulation.executors import ExecutorLike
+from crosshold.pricing.simulation.options import Options, Progress
+from crosshold.pricing.simulation.sampler_choice import MAX_SOBOL_FIRMS, SamplerName
 
 
 class CalibrationResult(Result):
@@ -41,20 +43,20 @@ class CalibrationResult(Result):
 
 def calibrate(
     network: Network,
-    equity: Numbers,
-    equity_volatility: Numbers,
-    correlation: Numbers = 0.0,
-    rate: Any = 0.0,
-    maturity: Any = 1.0,
+    equity: ByFirm,
+    equity_volatility: ByFirm,
+    correlation: CorrelationLike = 0.0,
+    rate: Rate = 0.0,
+    maturity: Maturity = 1.0,
     *,
     paths: int = 65536,
     seed: int = 0,
-    method: str | Method = "auto",
-    sampler: str = "auto",
+    method: MethodLike = "auto",
+    sampler: SamplerName = "auto",
     workers: int | None = None,
-    executor: Any = None,
-    valuation_date: Any = None,
-    day_count: Any = None,
+    executor: ExecutorLike | None = None,
+    valuation_date: Date | None = None,
+    day_count: DayCount | None = None,
     extrapolate: bool = False,
     progress: Progress | None = None,
 ) -> CalibrationResult:
@@ -93,13 +95,17 @@ def calibrate(
         if not values.all():
             firms = listed(names[i] for i in np.flatnonzero(values == 0))
             raise InputError(f"{what} is 0 for {firms}, which fixes no asset value. Give more.")
-    dates = {"valuation_date": valuation_date, "day_count": day_count, "extrapolate": extrapolate}
+    dates: dict[str, Any] = {
+        "valuation_date": valuation_date,
+        "day_count": day_count,
+        "extrapolate": extrapolate,
+    }
     market = Merton(observed.equity, 0, correlation, rate, maturity, names=names, **dates)
     if market.maturity == 0:
         raise InputError("maturity is 0. Give the time until the debt is due.")
 
     model, found, steps = fit(network, market, observed, options)
-    index = pd.Index(names, name="name")
+    index = firm_index(network)
     given = {"equity": observed.equity, "equity_volatility": observed.volatility}
     tables = {"firms": pd.DataFrame(found | given, index=index)}
     settings: dict[str, Any] = {"rate": model.rate, "maturity": model.maturity, "steps": steps}

@@ -23,7 +23,8 @@ from crosshold.pricing.greeks.sensitivities import (
     require_small_enough,
 )
 from crosshold.pricing.simulation.estimates import standard_error
-from crosshold.pricing.simulation.run import Options, Simulation
+from crosshold.pricing.simulation.options import Options
+from crosshold.pricing.simulation.run import Simulation
 
 MAX_STEPS, MEMORY = 40, 4
 TOLERANCE = 1e-8
@@ -120,7 +121,7 @@ def _try(
     network: Network, model: Merton, observed: Observed, options: Options, reference: Indices | None
 ) -> Trial:
     simulation = Simulation(network, model, options)
-    found = Sensitivities.run(simulation, reference)
+    found = Sensitivities.run(simulation, model, reference)
     # Far from the fit, no path may reach a firm's equity.
     equity = np.maximum(found.valuation.equity, 1e-6 * observed.equity)
     volatility = np.fmax(amount_at_risk(found.delta[:, -1], model) / equity, 1e-6)

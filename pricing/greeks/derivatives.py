@@ -15,7 +15,7 @@ from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.errors import ConvergenceError
 from crosshold.models.merton import Merton
 from crosshold.pricing.simulation.estimates import Jackknife, means
-from crosshold.pricing.simulation.job import Block, Lognormal, Sums
+from crosshold.pricing.simulation.job import Block, Sums
 
 
 class Pathwise:
@@ -29,7 +29,7 @@ class Pathwise:
         network, n = waterfall.network, model.size
         self._waterfall, self._reference = waterfall, reference
         self._assets, self._root_time = model.assets.copy(), math.sqrt(model.maturity)
-        self._growth = Lognormal(model.replace(assets=np.ones(n)))
+        self._growth = model.replace(assets=np.ones(n))
         usual = waterfall.marginal_holdings(reference).toarray()
         self._inverse = np.ascontiguousarray(np.linalg.inv(np.eye(n) - usual))
         self._effects = np.array([self._inverse @ (m.toarray() - usual) for m in network.claims])
@@ -39,7 +39,7 @@ class Pathwise:
         )
 
     def add(self, block: Block, sums: Sums) -> None:
-        by_assets = self._growth.assets(block.shocks) * block.weights[:, None]
+        by_assets = self._growth.at_maturity(block.shocks) * block.weights[:, None]
         stretch = self._root_time * (block.shocks - self._growth.deviation)
         tranches = self._waterfall.tranches(block.assets, block.value)
         singular = _add_paths(

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from crosshold.engine.kernels.blas import single_threaded_blas
-from crosshold.engine.solver import Method
+from crosshold.engine.methods import MethodLike
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.errors import listed
 from crosshold.models.limits import MAX_MATRIX_FIRMS, require_at_most
@@ -18,9 +18,19 @@ from crosshold.pricing.greeks.derivatives import LikelihoodRatio, Pathwise
 from crosshold.pricing.prices.balance import Expected, complete, reference_claims
 from crosshold.pricing.prices.price import support_cautions, warn
 from crosshold.pricing.prices.valuation import Valuation, payoffs_of
-from crosshold.pricing.result import Result, Table
-from crosshold.pricing.simulation.estimates import Jackknife, columns, ratio
-from crosshold.pricing.simulation.run import Options, Progress, Simulation, aligned_model
+from crosshold.pricing.result import Result, Table, class_index, firm_index
+from crosshold.pricing.simulation.estimates import (
+    Estimate,
+    Figures,
+    Jackknife,
+    columns,
+    ratio,
+    table,
+)
+from crosshold.pricing.simulation.executors import ExecutorLike
+from crosshold.pricing.simulation.options import Options, Progress
+from crosshold.pricing.simulation.run import Simulation, aligned_model
+from crosshold.pricing.simulation.samplers import SamplerName
 
 _BY_CLASS = "The network has one class of debt."
 
@@ -49,6 +59,7 @@ class GreeksResult(Result):
 class Sensitivities:
     """Jackknives of shape (rows, claims, valued firm, moved firm); the last claim is equity."""
 
+    model: Merton
     valuation: Valuation
     delta: Jackknife
     vega: Jackknife
@@ -56,8 +67,8 @@ class Sensitivities:
     """Moved firms for which the estimator does not exist."""
 
     @classmethod
-    def run(cls, simulation: Simulation, reference: Indices | None = None) -> Self:
-        network, model, waterfall = simulation.network, simulation.model, simulation.waterfall
+    def run(cls, simulation: Simulation, model: Merton, reference: Indices | None = None) -> Self:
+        network, waterfall = simulation.network, simulation.waterfall
         with single_threaded_blas():
             claims = reference_claims(simulation) if reference is None else reference
             estimator = (
@@ -73,13 +84,12 @@ class Sensitivities:
             for sampled, direct in ((delta, growth), (vega, 0 * growth)):
                 _complete_in_place(simulation, claims, sampled, direct)
         valuation = Valuation.of(simulation, sums, reference)
-        return cls(valuation, delta[:, :-1], vega[:, :-1], estimator.undefined)
+        return cls(model, valuation, delta[:, :-1], vega[:, :-1], estimator.undefined)
 
     @property
     def equity_volatility(self) -> Jackknife:
         """Today's instantaneous volatility, by Ito's lemma."""
-        model = self.valuation.simulation.model
-        return ratio(amount_at_risk(self.delta[:, -1], model), self.valuation.equity)
+        return ratio(amount_at_risk(self.delta[:, -1], self.model), self.valuation.equity)
 
 
 def amount_at_risk(delta: Array, model: Merton) -> Array:
@@ -100,10 +110,10 @@ def greeks(
     model: Merton,
     paths: int = 65536,
     seed: int = 0,
-    method: str | Method = "auto",
-    sampler: str = "auto",
+    method: MethodLike = "auto",
+    sampler: SamplerName = "auto",
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
     *,
     progress: Progress | None = None,
 ) -> GreeksResult:
@@ -125,7 +135,7 @@ def greeks(
     model = aligned_model(network, model)
     require_small_enough(network)
     simulation = Simulation(network, model, options)
-    found = Sensitivities.run(simulation)
+    found = Sensitivities.run(simulation, model)
     notes = []
     if network.has_costs:
         notes.append("Default costs make payments jump, so these are likelihood-ratio Greeks.")
@@ -153,30 +163,29 @@ def _complete_in_place(
 
 
 def _firm_table(found: Sensitivities) -> pd.DataFrame:
-    valuation, model = found.valuation, found.valuation.simulation.model
+    valuation, model = found.valuation, found.model
     unknown = np.nan if (found.undefined & (model.assets > 0)).any() else 0.0
-    table = columns("equity_volatility", found.equity_volatility)
     importance = found.delta.sum(axis=(1, 2)) + np.where(found.undefined, np.nan, 0)
-    table |= columns("systemic_importance", importance)
-    ranks = pd.Series(importance[0]).rank(ascending=False, method="min")
-    table["rank"] = np.asarray(ranks, dtype=float)
+    figures: Figures = {
+        "equity_volatility": Estimate.of(found.equity_volatility),
+        "systemic_importance": Estimate.of(importance),
+        "rank": np.asarray(pd.Series(importance[0]).rank(ascending=False, method="min")),
+    }
     prices = {"debt": (valuation.debt, slice(-1)), "equity": (valuation.equity, slice(-1, None))}
     for name, (price, claims) in prices.items():
         # The rate and the maturity act only through growth, dispersion and discounting.
         carry = (found.delta[:, claims] @ model.assets).sum(axis=1) - price + unknown
         dispersion = (found.vega[:, claims] @ model.volatility).sum(axis=1)
-        table |= columns(f"{name}_rho", model.maturity * carry)
-        table |= columns(
-            f"{name}_theta", -model.rate * carry - ratio(dispersion, 2 * model.maturity)
-        )
-    return pd.DataFrame(table, index=pd.Index(valuation.simulation.network.names, name="name"))
+        figures[f"{name}_rho"] = Estimate.of(model.maturity * carry)
+        decay = -model.rate * carry - ratio(dispersion, 2 * model.maturity)
+        figures[f"{name}_theta"] = Estimate.of(decay)
+    return table(figures, firm_index(valuation.simulation.network))
 
 
 def _matrix_tables(found: Sensitivities) -> dict[str, pd.DataFrame]:
     valuation, simulation = found.valuation, found.valuation.simulation
-    network, model = simulation.network, simulation.model
-    by_firm = pd.Index(network.names, name="name")
-    by_class = pd.MultiIndex.from_product([network.names, network.classes], names=["name", "class"])
+    network, model = simulation.network, found.model
+    by_firm, by_class = firm_index(network), class_index(network)
     # Where no path crossed a firm's boundary, its own Greeks are still not known exactly.
     missed = np.minimum(simulation.unseen, simulation.probability_bounds) / 2
     missed *= valuation.unseen_errors() > 0
@@ -191,12 +200,12 @@ def _matrix_tables(found: Sensitivities) -> dict[str, pd.DataFrame]:
             found.undefined & (model.assets > 0),
         ),
     ):
-        made = columns(f"equity_{greek}", values[:, -1], np.diag(least))
-        made |= columns(f"debt_{greek}", values[:, :-1].sum(axis=1), np.diag(least))
+        claims = {"equity": values[:, -1], "debt": values[:, :-1].sum(axis=1)}
         if network.debt.ndim == 2:
-            for key, matrix in columns(f"class_{greek}", values[:, :-1], np.diag(least)).items():
-                made[key] = matrix.transpose(1, 0, 2).reshape(len(by_class), -1)
-        for key, matrix in made.items():
+            claims["class"] = values[:, :-1]
+        made = {f"{key}_{greek}": Estimate.of(x, np.diag(least)) for key, x in claims.items()}
+        for key, matrix in columns(made).items():
+            matrix = matrix.swapaxes(0, -2).reshape(-1, network.size)
             index = by_class if key.startswith("class") else by_firm
             tables[key] = pd.DataFrame(np.where(undefined, np.nan, matrix), index, list(by_firm))
     return tables

@@ -12,8 +12,8 @@ from crosshold.engine.solver import (
     WRONG_TRIALS,
 )
 from crosshold.engine.waterfall import Waterfall
-from crosshold.models.arrays import Array
-from crosshold.pricing.simulation.estimates import means, probability_columns
+from crosshold.pricing.result import firm_index
+from crosshold.pricing.simulation.estimates import Estimate, means, table
 from crosshold.pricing.simulation.job import PEAK, Block, Sums
 from crosshold.pricing.simulation.run import Simulation
 
@@ -51,9 +51,10 @@ class Diagnostics:
 
 
 def diagnostic_tables(simulation: Simulation, sums: Sums) -> dict[str, pd.DataFrame]:
-    shares: dict[str, Array] = {}
-    for key in ("borderline", "near_boundary"):
-        shares |= probability_columns(key, means(sums, key), simulation.unseen)
+    shares = {
+        key: Estimate.probability(means(sums, key), simulation.unseen)
+        for key in ("borderline", "near_boundary")
+    }
     histogram = sums["iterations"].sum(axis=0).astype(np.int64)
     seen = np.flatnonzero(histogram)
     work, events = sums["work"].sum(axis=0) / simulation.paths, sums["events"].sum(axis=0)
@@ -64,7 +65,7 @@ def diagnostic_tables(simulation: Simulation, sums: Sums) -> dict[str, pd.DataFr
         **{name: events[column] for name, column in EVENTS.items()},
     }
     return {
-        "borderline": pd.DataFrame(shares, index=pd.Index(simulation.network.names, name="name")),
+        "borderline": table(shares, firm_index(simulation.network)),
         "iterations": pd.DataFrame(
             {"paths": histogram[seen]}, index=pd.Index(seen, name="iterations")
         ),

@@ -5,19 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from crosshold.engine.solver import Method
+from crosshold.engine.methods import MethodLike
 from crosshold.models.arrays import number, whole_number
 from crosshold.models.errors import AccuracyWarning, InputError, listed
+from crosshold.models.law import AssetLaw
 from crosshold.models.limits import MAX_PATHS
-from crosshold.models.merton import Merton
 from crosshold.models.network import Network
-from crosshold.pricing.prices import tables as price_tables
 from crosshold.pricing.prices.diagnostics import Diagnostics, diagnostic_tables
+from crosshold.pricing.prices.tables import price_figures
 from crosshold.pricing.prices.valuation import Valuation, payoffs_of
 from crosshold.pricing.result import Result, Table
-from crosshold.pricing.simulation.estimates import ENOUGH_PATHS, ratio, standard_error
+from crosshold.pricing.simulation.estimates import ENOUGH_PATHS, ratio, standard_error, table
+from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.job import Statistic
-from crosshold.pricing.simulation.run import Options, Progress, Simulation
+from crosshold.pricing.simulation.options import Options, Progress
+from crosshold.pricing.simulation.run import Simulation
+from crosshold.pricing.simulation.samplers import SamplerName
 
 DEFAULT_MAX_PATHS = 2**24
 # `relative_error` ignores smaller probabilities, and prices below this part of a firm's debt.
@@ -41,13 +44,13 @@ class PriceResult(Result):
 
 def price(
     network: Network,
-    model: Merton,
+    model: AssetLaw,
     paths: int = 65536,
     seed: int = 0,
-    method: str | Method = "auto",
-    sampler: str = "auto",
+    method: MethodLike = "auto",
+    sampler: SamplerName = "auto",
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
     *,
     relative_error: float | None = None,
     max_paths: int | None = None,
@@ -106,18 +109,12 @@ def price(
         simulation.extend(statistics, sums, min(simulation.paths, cap - simulation.paths))
         valuation = Valuation.of(simulation, sums)
 
-    tables = {
-        "firms": price_tables.firm_table(valuation),
-        "default_count": price_tables.count_table(valuation),
-        "system": price_tables.system_table(valuation),
-    }
-    if network.debt.ndim == 2:
-        tables["classes"] = price_tables.class_table(valuation)
-    if simulation.model.drift is not None:
+    figures = price_figures(valuation)
+    if model.real_world() is not None:
         real = Valuation.run(simulation.real_world())
-        extra = real.default_columns("real_world_default_probability")
-        tables["firms"] = tables["firms"].assign(**extra)
+        figures["firms"][0]["real_world_default_probability"] = real.defaults
         cautions += support_cautions(real, "real-world default probability")
+    tables = {name: table(*found) for name, found in figures.items()}
     settings: dict[str, Any] = {} if relative_error is None else {"relative_error": relative_error}
     if diagnostics:
         tables |= diagnostic_tables(simulation, sums)

@@ -1,122 +1,110 @@
-"""The tables of a pricing run."""
+"""The figures of a pricing run, table by table."""
 
 import numpy as np
 import pandas as pd
 
 from crosshold.models.arrays import Array
 from crosshold.pricing.prices.valuation import Valuation
+from crosshold.pricing.result import class_index, firm_index
 from crosshold.pricing.simulation.estimates import (
+    Estimate,
+    Figures,
     Jackknife,
-    columns,
     effective_paths,
     means,
-    probability_columns,
     ratio,
-    standard_error,
 )
 
 
-def firm_table(valuation: Valuation) -> pd.DataFrame:
-    simulation, least = valuation.simulation, valuation.unseen_errors()
-    probability = valuation.default_probability
-    riskless, loss = valuation.riskless_debt.sum(axis=0), valuation.loss
+def price_figures(valuation: Valuation) -> dict[str, tuple[Figures, pd.Index]]:
+    network = valuation.simulation.network
+    found = {
+        "firms": (_firm_figures(valuation), firm_index(network)),
+        "default_count": count_figures(valuation),
+        "system": _system_figures(valuation),
+    }
+    if network.debt.ndim == 2:
+        found["classes"] = _class_figures(valuation), class_index(network)
+    return found
+
+
+def _firm_figures(valuation: Valuation) -> Figures:
+    network, least = valuation.simulation.network, valuation.unseen_errors()
+    probability, riskless = valuation.default_probability, valuation.riskless_debt.sum(axis=0)
     thin = valuation.thin_errors(probability, riskless)
-    debt = _debt_columns(valuation, loss, riskless, np.maximum(least, thin))
-    lost = ratio(means(valuation.sums, "loss").sum(axis=1), simulation.network.total_debt)
-    table = {
-        "debt": debt.pop("debt"),
-        "debt_se": debt.pop("debt_se"),
-        **columns("equity", valuation.equity, np.maximum(valuation.unseen_equity_errors(), thin)),
-        **valuation.default_columns(),
+    debt = _debt_figures(valuation, valuation.loss, riskless, np.maximum(least, thin))
+    lost = ratio(means(valuation.sums, "loss").sum(axis=1), network.total_debt)
+    figures: Figures = {
+        "debt": debt["debt"],
+        "equity": Estimate.of(valuation.equity, np.maximum(valuation.unseen_equity_errors(), thin)),
+        "default_probability": valuation.defaults,
         **debt,
-        **_recovery_columns(lost, probability),
+        "recovery": _recovery(lost, probability),
     }
-    if simulation.network.has_costs:
-        table |= columns(
-            "deadweight_loss", valuation.deadweight_loss, least * (probability[0] == 0)
-        )
-    table["effective_paths"] = valuation.effective_paths
-    return _frame(table, pd.Index(simulation.network.names, name="name"))
+    if network.has_costs:
+        unseen = least * (probability[0] == 0)
+        figures["deadweight_loss"] = Estimate.of(valuation.deadweight_loss, unseen)
+    return figures | {"effective_paths": valuation.effective_paths}
 
 
-def class_table(valuation: Valuation) -> pd.DataFrame:
-    simulation, sums = valuation.simulation, valuation.sums
-    network, impaired = simulation.network, means(sums, "impaired")
+def _class_figures(valuation: Valuation) -> Figures:
+    simulation, sums, riskless = valuation.simulation, valuation.sums, valuation.riskless_debt
+    face, impaired = simulation.network.class_debt, means(sums, "impaired")
     # A class that is wiped out on every path is as uncertain as the equity behind it.
-    is_wiped = (valuation.class_loss[0] >= valuation.riskless_debt) & (network.class_debt > 0)
+    is_wiped = (valuation.class_loss[0] >= riskless) & (face > 0)
     least = np.maximum(valuation.unseen_class_errors(), valuation.unseen_errors() * is_wiped)
-    least = np.maximum(least, valuation.thin_errors(impaired, valuation.riskless_debt))
-    table = {
-        "face_value": network.class_debt,
-        **_debt_columns(valuation, valuation.class_loss, valuation.riskless_debt, least),
-        **probability_columns("loss_probability", impaired, simulation.unseen),
-        **_recovery_columns(ratio(means(sums, "loss"), network.class_debt), impaired),
-    }
-    index = pd.MultiIndex.from_product([network.names, network.classes], names=["name", "class"])
-    return pd.DataFrame({key: values.T.ravel() for key, values in table.items()}, index=index)
-
-
-def count_table(valuation: Valuation) -> pd.DataFrame:
-    unseen, sums = valuation.simulation.unseen, valuation.sums
-    tails = probability_columns("at_least", valuation.at_least, unseen)
-    tails["at_least_se"][0] = 0
-    # More defaults are no likelier than fewer, which tightens the bound where no path went.
-    tails["at_least_upper"] = np.minimum.accumulate(tails["at_least_upper"])
-    exact = probability_columns("probability", valuation.count_probability, unseen)
-    exact["probability_upper"] = np.minimum(exact["probability_upper"], tails["at_least_upper"])
-    for name, table in (("at_least", tails), ("probability", exact)):
-        is_unseen = table[name] == 0
-        table[f"{name}_se"][is_unseen] = table[f"{name}_upper"][is_unseen] / 2
-    weights, squares = (np.cumsum(sums[key][:, ::-1], 1) for key in ("count", "count_squares"))
-    support = {"effective_paths": effective_paths(weights, squares)[::-1]}
-    return _frame(exact | tails | support, pd.RangeIndex(len(squares.T), name="defaults"))
-
-
-def measure_table(measures: dict[str, Jackknife], least_errors: dict[str, float]) -> pd.DataFrame:
-    """One row for each figure of the system as a whole."""
-    least = np.array([least_errors.get(name, 0.0) for name in measures])
-    table = columns("value", np.column_stack(list(measures.values())), least)
-    return _frame(table, pd.Index(measures, name="measure"))
-
-
-def system_table(valuation: Valuation) -> pd.DataFrame:
-    thin = valuation.thin_errors(valuation.default_probability, valuation.riskless_debt.sum(axis=0))
-    outside = valuation.simulation.network.outside_shares[:-1].min(axis=0)
-    least = dict.fromkeys(
-        ("outside_creditor_loss", "outside_equity"), float((thin * outside).max())
-    )
-    if not valuation.default_probability[0].any():
-        amount, simulation = float(valuation.unseen_errors().sum()), valuation.simulation
-        least = {"expected_defaults": simulation.unseen / 2, "outside_creditor_loss": amount}
-        least |= {
-            "outside_equity": amount,
-            "deadweight_loss": amount * simulation.network.has_costs,
-        }
-    return measure_table(valuation.totals, least)
-
-
-def _frame(table: dict[str, Array], index: pd.Index) -> pd.DataFrame:
-    # Several times quicker than from a dict, which shows in a small run.
-    return pd.DataFrame(np.array(list(table.values())).T, index, list(table))
-
-
-def _debt_columns(
-    valuation: Valuation, loss: Jackknife, riskless: Array, least: Array
-) -> dict[str, Array]:
-    model = valuation.simulation.model
-    price, error = riskless - loss[0], np.maximum(standard_error(loss), least)
-    spread = valuation.spread_of(loss[0], riskless)
-    spread_error = ratio(error, price * model.maturity)
+    least = np.maximum(least, valuation.thin_errors(impaired, riskless))
     return {
-        "debt": price,
-        "debt_se": error,
-        "spread": spread,
-        "spread_se": spread_error,
-        "bond_yield": model.rate + spread,
-        "bond_yield_se": spread_error,
+        "face_value": _by_firm(face),
+        **_debt_figures(valuation, *map(_by_firm, (valuation.class_loss, riskless, least))),
+        "loss_probability": Estimate.probability(_by_firm(impaired), simulation.unseen),
+        "recovery": _recovery(_by_firm(ratio(means(sums, "loss"), face)), _by_firm(impaired)),
     }
 
 
-def _recovery_columns(lost: Jackknife, probability: Jackknife) -> dict[str, Array]:
+def _by_firm(by_class: Array) -> Array:
+    return by_class.swapaxes(-1, -2).reshape(*by_class.shape[:-2], -1)
+
+
+def count_figures(valuation: Valuation) -> tuple[Figures, pd.Index]:
+    unseen, sums = valuation.simulation.unseen, valuation.sums
+    tails = Estimate.probability(valuation.at_least, unseen)
+    tails.error[0] = 0
+    # More defaults are no likelier than fewer, which tightens the bound where no path went.
+    upper = np.minimum.accumulate(np.asarray(tails.upper))
+    weights, squares = (np.cumsum(sums[key][:, ::-1], 1) for key in ("count", "count_squares"))
+    figures: Figures = {
+        "probability": Estimate.probability(valuation.count_probability, unseen).at_most(upper),
+        "at_least": tails.at_most(upper),
+        "effective_paths": effective_paths(weights, squares)[::-1],
+    }
+    return figures, pd.RangeIndex(len(upper), name="defaults")
+
+
+def _system_figures(valuation: Valuation) -> tuple[Figures, pd.Index]:
+    simulation, totals = valuation.simulation, valuation.totals
+    thin = valuation.thin_errors(valuation.default_probability, valuation.riskless_debt.sum(axis=0))
+    amount = float((thin * simulation.network.outside_shares[:-1].min(axis=0)).max())
+    least = [0, amount, amount, 0]
+    if not valuation.default_probability[0].any():
+        amount = float(valuation.unseen_errors().sum())
+        least = [simulation.unseen / 2, amount, amount, amount * simulation.network.has_costs]
+    value = Estimate.of(np.column_stack(list(totals.values())), np.array(least))
+    return {"value": value}, pd.Index(totals, name="measure")
+
+
+def _debt_figures(valuation: Valuation, loss: Jackknife, riskless: Array, least: Array) -> Figures:
+    model, debt = valuation.simulation.model, Estimate.of(-loss, least, riskless)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spread = ratio(-np.log1p(-ratio(loss, riskless)), model.maturity)
+    error = ratio(debt.error, debt.value * model.maturity)
+    return {
+        "debt": debt,
+        "spread": Estimate(spread, error),
+        "bond_yield": Estimate(spread, error, model.rate),
+    }
+
+
+def _recovery(lost: Jackknife, probability: Jackknife) -> Estimate:
     """The part of the face value that is paid, given that some is not."""
-    return columns("recovery", np.clip(1 - ratio(lost, probability), 0, 1))
+    return Estimate.of(np.clip(1 - ratio(lost, probability), 0, 1))

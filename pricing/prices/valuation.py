@@ -13,10 +13,10 @@ from crosshold.pricing.prices.balance import Expected, expected_payoffs
 from crosshold.pricing.prices.payoffs import Payoffs, with_class_sums
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
+    Estimate,
     Jackknife,
     effective_paths,
     means,
-    probability_columns,
     ratio,
     standard_error,
 )
@@ -75,10 +75,6 @@ class Valuation:
         return np.asarray((self.riskless_debt - self.class_loss).sum(axis=1))
 
     @property
-    def spread(self) -> Jackknife:
-        return self.spread_of(self.loss, self.riskless_debt.sum(axis=0))
-
-    @property
     def count_probability(self) -> Jackknife:
         """Exactly k = 0..n defaults."""
         return means(self.sums, "count")
@@ -113,17 +109,14 @@ class Valuation:
         few &= simulation.probability_bounds > REMOTE
         return [simulation.network.names[i] for i in np.flatnonzero(few)]
 
-    def default_columns(self, name: str = "default_probability") -> dict[str, Array]:
+    @property
+    def defaults(self) -> Estimate:
         """An unseen default gets the lower of the sampling bound and one that needs no paths."""
         unseen = np.full(self.simulation.network.size, self.simulation.unseen)
         if (missed := self.default_probability[0] == 0).any():
             proven = np.maximum(self.simulation.probability_bounds, SMALLEST_BOUND)
             unseen[missed] = np.minimum(unseen, proven)[missed]
-        return probability_columns(name, self.default_probability, unseen)
-
-    def spread_of(self, loss: Array, riskless: Array) -> Array:
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return ratio(-np.log1p(-ratio(loss, riskless)), self.simulation.model.maturity)
+        return Estimate.probability(self.default_probability, unseen)
 
     def unseen_class_errors(self) -> Array:
         """Shape (classes, n): half a bound on the loss, for classes that no path impaired."""
@@ -131,9 +124,9 @@ class Valuation:
         is_unseen = (self.sums["impaired"].sum(axis=0) == 0) & model.deviation.any()
         if not is_unseen.any():
             return np.zeros(is_unseen.shape)
-        kept = model.forward * network.outside_recovery
-        top = self.simulation.waterfall.terms.floor[1:]
-        alone = standalone.shortfall(kept, model.deviation, top)
+        top, kept = self.simulation.waterfall.terms.floor[1:], network.outside_recovery
+        level = np.where(kept > 0, ratio(top, np.where(kept > 0, kept, 1)), np.inf)
+        alone = np.maximum(top * model.chance_below(level) - kept * model.mean_below(level), 0)
         chance = np.minimum(self.simulation.unseen, self.simulation.probability_bounds)
         bound = np.minimum(chance * self.riskless_debt, model.discount * alone)
         return np.asarray(bound * is_unseen / 2)

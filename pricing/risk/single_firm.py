@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from crosshold.models import standalone
-from crosshold.models.arrays import Array
 from crosshold.pricing.prices.valuation import Valuation
-from crosshold.pricing.simulation.estimates import columns, means, ratio
+from crosshold.pricing.result import firm_index
+from crosshold.pricing.simulation.estimates import Estimate, means, ratio, table
 from crosshold.pricing.simulation.job import Block, Sums
 from crosshold.pricing.simulation.run import Simulation
 
@@ -37,28 +37,29 @@ def single_firm_table(valuation: Valuation, with_prices: bool) -> pd.DataFrame:
     value = valuation.debt + valuation.equity + valuation.deadweight_loss
     forward, income = value / model.discount, means(sums, "income")
     covariance = means(sums, "income_by_outside") - income * means(sums, "outside")
-    own: Array = model.forward**2 * np.expm1(np.minimum(model.deviation**2, 200))
-    variance = np.maximum(own + 2 * covariance + means(sums, "income_squared") - income**2, 0)
+    spread = 2 * covariance + means(sums, "income_squared") - income**2
+    variance = np.maximum(model.variance + spread, 0)
     deviation = np.sqrt(np.log1p(np.nan_to_num(ratio(variance, forward**2))))
     probability = standalone.default_probability(forward, deviation, debt)
     is_extreme = np.isin(valuation.default_probability[0], (0, 1))
-    table = {
-        **columns("volatility", ratio(deviation, np.sqrt(model.maturity))),
-        **columns("default_probability", probability),
-        **columns(
-            "default_probability_error",
-            probability - valuation.default_probability,
-            is_extreme * simulation.unseen / 2,
+    missed = is_extreme * simulation.unseen / 2
+    figures = {
+        "volatility": Estimate.of(ratio(deviation, np.sqrt(model.maturity))),
+        "default_probability": Estimate.of(probability),
+        "default_probability_error": Estimate.of(
+            probability - valuation.default_probability, missed
         ),
     }
     if with_prices:
         loss = model.discount * standalone.shortfall(forward, deviation, debt)
         equity = model.discount * standalone.equity(forward, deviation, debt)
         least = valuation.unseen_errors()
-        table = columns("value", value) | table
-        table |= columns("debt", model.discount * debt - loss)
-        table |= columns("debt_error", valuation.loss - loss, least)
-        table |= columns("equity", equity) | columns(
-            "equity_error", equity - valuation.equity, least
-        )
-    return pd.DataFrame(table, index=pd.Index(network.names, name="name"))
+        figures = {
+            "value": Estimate.of(value),
+            **figures,
+            "debt": Estimate.of(model.discount * debt - loss),
+            "debt_error": Estimate.of(valuation.loss - loss, least),
+            "equity": Estimate.of(equity),
+            "equity_error": Estimate.of(equity - valuation.equity, least),
+        }
+    return table(figures, firm_index(network))

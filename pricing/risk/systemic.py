@@ -1,30 +1,35 @@
 """Systemic default risk: who fails, because of whom, and what it costs outsiders."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
 
-from crosshold.engine.solver import Method
+from crosshold.engine.methods import MethodLike
 from crosshold.models import arrays
 from crosshold.models.arrays import Indices, Names
 from crosshold.models.errors import InputError, unknown
+from crosshold.models.law import AssetLaw
 from crosshold.models.limits import MAX_MATRIX_FIRMS, require_at_most
-from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.prices.price import support_cautions, warn
-from crosshold.pricing.prices.tables import count_table
+from crosshold.pricing.prices.tables import count_figures
 from crosshold.pricing.prices.valuation import Valuation, payoffs_of
-from crosshold.pricing.result import Result, Table
+from crosshold.pricing.result import Result, Table, firm_index
 from crosshold.pricing.risk.causes import Causes, GroupDefaults, JointDefaults
 from crosshold.pricing.risk.single_firm import ValueMoments, single_firm_table
 from crosshold.pricing.risk.tail import LossHistogram, TailLosses, tail_cautions
-from crosshold.pricing.simulation.estimates import columns, means, probability_columns, ratio
+from crosshold.pricing.simulation.estimates import Estimate, Figures, columns, means, ratio, table
+from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.job import Statistic
-from crosshold.pricing.simulation.run import Options, Progress, Simulation, aligned_model
+from crosshold.pricing.simulation.options import Options, Progress
+from crosshold.pricing.simulation.run import Simulation, aligned_model
+from crosshold.pricing.simulation.samplers import SamplerName
 
-MEASURES = ("risk-neutral", "real-world")
+Measure: TypeAlias = Literal["risk-neutral", "real-world"]
+MEASURES = get_args(Measure)
 # Matrices by pair of firms are computed unasked up to this size.
 SMALL_MATRIX = 200
 _ON_REQUEST = "Ask for it with matrices=True."
@@ -49,18 +54,18 @@ class RiskResult(Result):
 
 def systemic_risk(
     network: Network,
-    model: Merton,
+    model: AssetLaw,
     paths: int = 65536,
     seed: int = 0,
-    method: str | Method = "auto",
-    sampler: str = "auto",
+    method: MethodLike = "auto",
+    sampler: SamplerName = "auto",
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
     *,
     groups: Mapping[str, Iterable[object]] | None = None,
     levels: Sequence[float] = (0.99, 0.999),
     matrices: bool | None = None,
-    measure: str = "risk-neutral",
+    measure: Measure = "risk-neutral",
     progress: Progress | None = None,
 ) -> RiskResult:
     """Default probabilities by cause, joint defaults, and the tail of outside creditors' losses.
@@ -111,7 +116,7 @@ def systemic_risk(
     is_large = bool(matrices) and network.size > SMALL_MATRIX
     valuation = Valuation.of(simulation, simulation.run(statistics, 16 if is_large else None))
 
-    tables = {"firms": _cause_table(valuation), "default_count": count_table(valuation)}
+    tables = {"firms": _cause_table(valuation), "default_count": table(*count_figures(valuation))}
     if members:
         tables["groups"] = _group_table(valuation, members)
     tables |= tail.tables(valuation.sums, levels)
@@ -143,16 +148,13 @@ def _levels(levels: Sequence[float] | float) -> list[float]:
 
 
 def _cause_table(valuation: Valuation) -> pd.DataFrame:
-    simulation = valuation.simulation
-    table = valuation.default_columns()
+    simulation, defaults = valuation.simulation, valuation.defaults
+    figures: Figures = {"default_probability": defaults}
     for cause in ("fundamental", "contagious"):
-        table |= probability_columns(cause, means(valuation.sums, cause), simulation.unseen)
-        # A cause is no likelier than the default, which tightens the bound of an unseen one.
-        upper = np.minimum(table[f"{cause}_upper"], table["default_probability_upper"])
-        table[f"{cause}_se"] = np.where(table[cause] == 0, upper / 2, table[f"{cause}_se"])
-        table[f"{cause}_upper"] = upper
-    table["effective_paths"] = valuation.effective_paths
-    return pd.DataFrame(table, index=pd.Index(simulation.network.names, name="name"))
+        found = Estimate.probability(means(valuation.sums, cause), simulation.unseen)
+        figures[cause] = found.at_most(np.asarray(defaults.upper))
+    figures["effective_paths"] = valuation.effective_paths
+    return table(figures, firm_index(simulation.network))
 
 
 def _group_table(valuation: Valuation, members: dict[str, Indices]) -> pd.DataFrame:
@@ -160,24 +162,21 @@ def _group_table(valuation: Valuation, members: dict[str, Indices]) -> pd.DataFr
     for group, firms in members.items():
         exactly = means(valuation.sums, GroupDefaults.key(group))
         tails = np.cumsum(exactly[:, :0:-1], axis=1)[:, ::-1]
-        table = probability_columns("at_least", tails, valuation.simulation.unseen)
-        table["at_least_upper"] = np.minimum.accumulate(table["at_least_upper"])
-        parts[group] = pd.DataFrame(table, index=pd.RangeIndex(1, len(firms) + 1, name="defaults"))
+        found = Estimate.probability(tails, valuation.simulation.unseen)
+        found = replace(found, upper=np.minimum.accumulate(np.asarray(found.upper)))
+        parts[group] = table({"at_least": found}, pd.RangeIndex(1, len(firms) + 1, name="defaults"))
     return pd.concat(parts, names=["group"])
 
 
 def _pair_tables(valuation: Valuation) -> dict[str, pd.DataFrame]:
-    simulation, joint = valuation.simulation, means(valuation.sums, "joint")
-    own = np.einsum("rii->ri", joint)
-    table = probability_columns("joint", joint, simulation.unseen)
-    upper = np.diag(table.pop("joint_upper"))
-    unseen = np.minimum(np.minimum.outer(upper, upper), simulation.unseen) / 2
-    table["joint_se"] = np.where(joint[0] == 0, unseen, table["joint_se"])
-    given = ratio(joint, own[:, :, None])
+    network, joint = valuation.simulation.network, means(valuation.sums, "joint")
+    both = Estimate.probability(joint, valuation.simulation.unseen)
+    upper = np.diag(np.asarray(both.upper))
+    both = both.at_most(np.minimum.outer(upper, upper))
+    given = ratio(joint, np.einsum("rii->ri", joint)[:, :, None])
     is_extreme = (given[0] == 0) | (given[0] > 1 - 1e-13)
     np.fill_diagonal(is_extreme, False)
     least = np.minimum(1.5 / np.maximum(valuation.effective_paths, 1), 0.5)[:, None]
-    table |= columns("conditional", given, is_extreme * least)
-    names = simulation.network.names
-    index = pd.Index(names, name="name")
-    return {key: pd.DataFrame(values, index, list(names)) for key, values in table.items()}
+    found = columns({"joint": both, "conditional": Estimate.of(given, is_extreme * least)})
+    del found["joint_upper"]
+    return {k: pd.DataFrame(x, firm_index(network), list(network.names)) for k, x in found.items()}

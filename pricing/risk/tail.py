@@ -12,12 +12,15 @@ import pandas as pd
 
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array
+from crosshold.pricing.result import firm_index
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
-    columns,
+    Estimate,
+    Figures,
     effective_paths,
     mean,
     ratio,
+    table,
 )
 from crosshold.pricing.simulation.job import Block, Sums
 
@@ -94,20 +97,23 @@ class TailLosses:
                 np.add.at(sums[f"bin {k}"][0, 1], depth, (block.weights * total)[inside])
 
     def tables(self, sums: Sums, levels: Sequence[float]) -> dict[str, pd.DataFrame]:
-        names = pd.Index(self._waterfall.network.names, name="name")
+        names = firm_index(self._waterfall.network)
         totals, parts = [], {}
         for k, level in enumerate(levels):
             at_risk, shortfall, support = self._contributions(sums, k)
             # Even Sobol replicates that agree exactly are each off by up to a path.
             one_path = self._quantiles[k].slope * (1 - level) / max(support, 1)
             rounding = one_path * np.sqrt(min(len(sums["weight"]), 32) / 6)
-            row = columns("value_at_risk", at_risk.sum(axis=1), rounding)
-            row |= columns("expected_shortfall", shortfall.sum(axis=1))
-            totals.append({key: float(x) for key, x in row.items()} | {"effective_paths": support})
-            by_firm = columns("value_at_risk", at_risk) | columns("expected_shortfall", shortfall)
-            parts[level] = pd.DataFrame(by_firm, index=names)
+            row: Figures = {
+                "value_at_risk": Estimate.of(at_risk.sum(axis=1), rounding),
+                "expected_shortfall": Estimate.of(shortfall.sum(axis=1)),
+                "effective_paths": np.array(support),
+            }
+            totals.append(table(row, pd.Index([level], name="level")))
+            by_firm = {"value_at_risk": at_risk, "expected_shortfall": shortfall}
+            parts[level] = table({key: Estimate.of(x) for key, x in by_firm.items()}, names)
         return {
-            "tail": pd.DataFrame(totals, index=pd.Index(levels, name="level")),
+            "tail": pd.concat(totals),
             "contributions": pd.concat(parts, names=["level"]),
         }
 
@@ -133,12 +139,12 @@ class TailLosses:
         return at_risk, shortfall, support
 
 
-def tail_cautions(table: pd.DataFrame) -> list[str]:
-    thin = (table["effective_paths"] < ENOUGH_PATHS) & (
-        (table["effective_paths"] > 0) | (table["value_at_risk_se"] > 0)
+def tail_cautions(tail: pd.DataFrame) -> list[str]:
+    thin = (tail["effective_paths"] < ENOUGH_PATHS) & (
+        (tail["effective_paths"] > 0) | (tail["value_at_risk_se"] > 0)
     )
     return [
         f"Too few effective paths (under {ENOUGH_PATHS}) lie beyond the value at risk at level "
         f"{level:g}. Use more paths, or sampler 'importance'."
-        for level in table.index[thin]
+        for level in tail.index[thin]
     ]

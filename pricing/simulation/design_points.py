@@ -12,10 +12,8 @@ from scipy.special import ndtr
 from crosshold.engine.clearing import solve_all
 from crosshold.engine.solver import Solver
 from crosshold.engine.waterfall import Waterfall
-from crosshold.models import standalone
 from crosshold.models.arrays import Array, Indices
-from crosshold.models.merton import Merton
-from crosshold.pricing.simulation.job import Lognormal
+from crosshold.models.law import AssetLaw
 
 # Standard deviations: a probability of 1e-23.
 FARTHEST = 10.0
@@ -31,10 +29,10 @@ class DesignPoints(NamedTuple):
 
 
 class DefaultSearch:
-    def __init__(self, waterfall: Waterfall, model: Merton, solver: Solver) -> None:
+    def __init__(self, waterfall: Waterfall, model: AssetLaw, solver: Solver) -> None:
         self._waterfall, self._solver = waterfall, solver
-        self._law, self._correlation = Lognormal(model), model.dependence
-        self._debt, self._forward = waterfall.network.total_debt, model.forward
+        self._law, self._correlation = model, model.dependence
+        self._debt = waterfall.network.total_debt
 
     def probability_bounds(self) -> Array:
         """Holdings are never a burden, so a firm fails no more often than it would without them.
@@ -42,15 +40,15 @@ class DefaultSearch:
         And if it survives when every shock is -k, it fails only if one of the n is lower.
         """
         deviation, depths = self._law.deviation, np.arange(16.0)
-        assets = self._law.assets(np.outer(-depths, np.ones(len(deviation))))
+        assets = self._law.at_maturity(np.outer(-depths, np.ones(len(deviation))))
         survives = ~self._waterfall.defaulted(solve_all(self._solver, assets).value)
         any_lower = np.count_nonzero(deviation) * ndtr(-depths)[:, None]
-        alone = standalone.default_probability(self._forward, deviation, self._debt)
+        alone = self._law.chance_below(self._debt)
         return np.asarray(np.minimum(alone, np.where(survives, any_lower, 1).min(axis=0)))
 
     def own_distances(self) -> Array:
         """How far each firm's own shock must fall, with its holdings at their median values."""
-        assets = self._law.assets(np.zeros((1, len(self._debt))))
+        assets = self._law.at_maturity(np.zeros((1, len(self._debt))))
         needed = self._debt - (solve_all(self._solver, assets).value - assets)[0]
         with np.errstate(divide="ignore", invalid="ignore"):
             distances = np.log(assets[0] / np.maximum(needed, 0)) / self._law.deviation
@@ -71,7 +69,7 @@ class DefaultSearch:
         rows, shocks = np.arange(len(firms)), np.tile(start, (len(firms), 1))
         directions = np.zeros_like(shocks)
         for step in range(SEARCH_STEPS):
-            assets = self._law.assets(shocks)
+            assets = self._law.at_maturity(shocks)
             value = solve_all(self._solver, assets).value
             own = np.maximum(value[rows, firms], 1e-200 * self._debt[firms])
             slope = self._exposures(firms, assets, value) * assets * self._law.deviation
@@ -87,10 +85,10 @@ class DefaultSearch:
 
     def common_direction(self) -> tuple[Array, float]:
         """All risky assets falling together, and how far until no further firm fails."""
-        risky = self._law.deviation * self._law.assets(np.zeros((1, len(self._debt)))) > 0
+        risky = self._law.deviation * self._law.at_maturity(np.zeros((1, len(self._debt)))) > 0
         direction, _ = self._normalised(-risky.astype(float))
         steps = np.linspace(0, FARTHEST, 21)
-        assets = self._law.assets(steps[:, None] * self._correlation.times(direction))
+        assets = self._law.at_maturity(steps[:, None] * self._correlation.times(direction))
         failed = self._waterfall.defaulted(solve_all(self._solver, assets).value).sum(axis=1)
         return direction[0], float(steps[np.argmax(failed)])
 
@@ -115,7 +113,7 @@ class DefaultSearch:
         safe, failed = np.zeros(len(firms)), np.full(len(firms), FARTHEST)
         for _ in range(BISECTIONS):
             middle = (safe + failed) / 2
-            value = solve_all(self._solver, self._law.assets(middle[:, None] * moves)).value
+            value = solve_all(self._solver, self._law.at_maturity(middle[:, None] * moves)).value
             fails = self._waterfall.defaulted(value)[np.arange(len(firms)), firms]
             safe, failed = np.where(fails, safe, middle), np.where(fails, middle, failed)
         return failed

@@ -5,9 +5,12 @@ leave one replicate out. Arithmetic on jackknives gives a jackknife, so ratios, 
 differences between runs on common random numbers all get their errors in the same way.
 """
 
-from typing import TypeAlias
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from crosshold.models.arrays import Array
 from crosshold.pricing.simulation.job import Sums
@@ -16,6 +19,74 @@ Jackknife: TypeAlias = Array
 # Fewer effective paths than this make a standard error itself unreliable.
 ENOUGH_PATHS = 30
 ONE_SIDED_95 = 1.645
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Simulated figures with their errors. Nothing else that is simulated enters a table."""
+
+    sampled: Jackknife
+    error: Array
+    exact: Array | float = 0.0
+    """A known part of the figure, kept apart so that a tiny sampled part keeps its digits."""
+    upper: Array | None = None
+    """For a probability, a one-sided 95% upper bound."""
+
+    @classmethod
+    def of(cls, sampled: Jackknife, least: Array | float = 0.0, exact: Array | float = 0.0) -> Self:
+        """`least` is the error that stands for what no path has seen."""
+        return cls(sampled, np.maximum(standard_error(sampled), least), exact)
+
+    @classmethod
+    def probability(cls, sampled: Jackknife, unseen: Array | float) -> Self:
+        """`unseen` is the upper bound for an event that no path hit.
+
+        Half of it is the error wherever the replicates do not differ: no hits, all hits, or equal
+        counts of Sobol points.
+        """
+        value, error = np.clip(sampled[0], 0, 1), standard_error(sampled)
+        error = np.where(error <= 1e-12 * value, unseen / 2, error)
+        # The last term allows for the skew of a count of few hits, and vanishes for many.
+        upper = value + ONE_SIDED_95 * error + 2.2 * error * np.minimum(ratio(error, value), 1)
+        return cls(sampled, error, upper=np.minimum(np.where(value == 0, unseen, upper), 1))
+
+    def at_most(self, bound: "Array") -> Self:
+        """A probability that is known to lie below `bound`, which narrows an unseen one's error."""
+        upper = bound if self.upper is None else np.minimum(self.upper, bound)
+        return type(self)(self.sampled, np.where(self.value == 0, upper / 2, self.error), 0, upper)
+
+    @property
+    def value(self) -> Array:
+        value = self.exact + self.sampled[0]
+        return np.asarray(value if self.upper is None else np.clip(value, 0, 1))
+
+    @property
+    def floor(self) -> Array:
+        """The error where it stands for what no path has seen, and elsewhere 0."""
+        return np.where(self.error > standard_error(self.sampled) * (1 + 1e-9), self.error, 0)
+
+
+# Estimates, and plain arrays for what is known exactly.
+Figures: TypeAlias = dict[str, Estimate | Array]
+
+
+def columns(figures: Mapping[str, Estimate | Array]) -> dict[str, Array]:
+    """Each estimate `x` is followed by `x_se`, and a probability by `x_upper` too."""
+    found = {}
+    for name, figure in figures.items():
+        if not isinstance(figure, Estimate):
+            found[name] = figure
+            continue
+        found |= {name: figure.value, f"{name}_se": figure.error}
+        if figure.upper is not None:
+            found[f"{name}_upper"] = figure.upper
+    return found
+
+
+def table(figures: Mapping[str, Estimate | Array], index: pd.Index) -> pd.DataFrame:
+    found = columns(figures)
+    # Several times quicker than from a dict, which shows in a small run.
+    return pd.DataFrame(np.array([np.ravel(x) for x in found.values()]).T, index, list(found))
 
 
 def mean(sums: Array, weight: Array) -> Jackknife:
@@ -28,6 +99,10 @@ def mean(sums: Array, weight: Array) -> Jackknife:
     with np.errstate(divide="ignore", invalid="ignore"):  # in a tiny run, one may have all weight
         means[1:] /= total_weight - weight
     return means
+
+
+def means(sums: Sums, key: str) -> Jackknife:
+    return mean(sums[key], sums["weight"])
 
 
 def standard_error(jackknife: Jackknife) -> Array:
@@ -44,31 +119,6 @@ def ratio(top: Array, bottom: Array | float) -> Array:
         return np.where(np.asarray(bottom) != 0, top / bottom, np.nan)
 
 
-def columns(name: str, jackknife: Jackknife, least_error: Array | float = 0.0) -> dict[str, Array]:
-    """The estimate and its standard error, as columns of a table."""
-    error = np.maximum(standard_error(jackknife), least_error)
-    return {name: jackknife[0].copy(), f"{name}_se": error}
-
-
-def probability_columns(name: str, jackknife: Jackknife, unseen: Array | float) -> dict[str, Array]:
-    """With a one-sided 95% upper bound, so that no event is reported as 0 ± 0.
-
-    `unseen` is that bound for an event that no path hit. Half of it is given as the standard error
-    wherever the replicates do not differ: no hits, all hits, or equal counts of Sobol points.
-    """
-    estimate = np.clip(jackknife[0], 0, 1)
-    error = standard_error(jackknife)
-    error = np.where(error <= 1e-12 * estimate, unseen / 2, error)
-    # The last term allows for the skew of a count of few hits, and vanishes for many.
-    upper = estimate + ONE_SIDED_95 * error + 2.2 * error * np.minimum(ratio(error, estimate), 1)
-    upper = np.minimum(np.where(estimate == 0, unseen, upper), 1)
-    return {name: estimate, f"{name}_se": error, f"{name}_upper": upper}
-
-
 def effective_paths(weights: Array, squares: Array) -> Array:
     """How many equally weighted hits would be as informative, from sums by replicate."""
     return np.nan_to_num(ratio(weights.sum(axis=0) ** 2, squares.sum(axis=0)))
-
-
-def means(sums: Sums, key: str) -> Jackknife:
-    return mean(sums[key], sums["weight"])

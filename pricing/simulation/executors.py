@@ -12,7 +12,7 @@ from contextlib import ExitStack, suppress
 from itertools import cycle
 from pathlib import Path
 from threading import Event, Lock
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from crosshold.models.errors import InputError
 from crosshold.pricing.simulation.job import Job, Sums
@@ -22,6 +22,15 @@ from crosshold.pricing.simulation.plan import Task
 REMEMBERED_JOBS = 4
 _jobs: dict[str, Job] = {}
 _jobs_lock = Lock()
+
+
+class DaskClient(Protocol):
+    """A `distributed.Client`. Dask is optional, so it is not imported for its type."""
+
+    def nthreads(self) -> Any: ...
+
+
+ExecutorLike: TypeAlias = Executor | DaskClient
 
 
 class _Backend(NamedTuple):

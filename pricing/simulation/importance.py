@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 from crosshold.engine.kernels.compiled import kernel
 from crosshold.models.arrays import Array, Indices
 from crosshold.pricing.simulation.design_points import DesignPoints
-from crosshold.pricing.simulation.samplers import RandomSampler, SobolSampler, Stream
+from crosshold.pricing.simulation.samplers import RandomSampler, SamplerName, SobolSampler, Stream
 
 # Lower rungs catch defaults that lie off the design point, where the boundary curves.
 RUNGS_BELOW = np.array([0.05, 0.4, 0.9, 1.6])
@@ -25,7 +25,7 @@ DEEPEST_COMMON_RUNG = 8.0
 
 
 class ImportanceSampler:
-    name = "importance"
+    name: SamplerName = "importance"
 
     def __init__(
         self, plain: RandomSampler | SobolSampler, points: DesignPoints, common: Array, depth: float

@@ -12,7 +12,7 @@ from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.kernels.compiled import kernel
 from crosshold.engine.solver import Solution, Solver
 from crosshold.models.arrays import Array, Indices, Mask
-from crosshold.models.merton import Merton
+from crosshold.models.law import AssetLaw
 from crosshold.pricing.simulation.plan import Task
 from crosshold.pricing.simulation.samplers import Sampler
 
@@ -51,25 +51,11 @@ class Statistic(Protocol):
     def add(self, block: Block, sums: Sums) -> None: ...
 
 
-class Lognormal:
-    """Outside assets at maturity as a function of the shocks."""
-
-    def __init__(self, model: Merton) -> None:
-        self.deviation = model.deviation
-        with np.errstate(divide="ignore"):
-            self._centre = np.log(model.forward) - self.deviation**2 / 2
-
-    def assets(self, shocks: Array, out: Array | None = None) -> Array:
-        out = np.empty_like(shocks) if out is None else out
-        _scale_and_shift(shocks, self.deviation, self._centre, out)
-        return np.exp(out, out=out)
-
-
 @dataclass(frozen=True)
 class Job:
     """All that a worker needs, sent to it once."""
 
-    law: Lognormal
+    law: AssetLaw
     sampler: Sampler
     solver: Solver
     statistics: Sequence[Statistic]
@@ -102,7 +88,7 @@ class Job:
                     block, out = Block._make(part[:left] for part in whole), buffers.rows(0, left)
                 fill(block.shocks, block.weights)
                 _assign_slots(start, ends, slots, block.weights, block.slots, sums["weight"])
-                self.solver.solve(self.law.assets(block.shocks, block.assets), out)
+                self.solver.solve(self.law.at_maturity(block.shocks, block.assets), out)
                 for statistic in self.statistics:
                     statistic.add(block, sums)
         self._idle.append((whole, buffers))
@@ -112,7 +98,7 @@ class Job:
         try:
             return self._idle.pop()
         except IndexError:
-            rows, n = self.solver.block, len(self.law.deviation)
+            rows, n = self.solver.block, self.law.size
             out, slots = replace(Solution.empty(rows, n), stop=stop), np.empty(rows, dtype=np.int64)
             shocks, assets = np.empty((2, rows, n))
             return Block(shocks, assets, out.value, out.counts, np.ones(rows), slots), out
@@ -135,15 +121,13 @@ def _assign_slots(
 
 
 @kernel
-def _scale_and_shift(shocks: Array, scale: Array, shift: Array, out: Array) -> None:
-    for s in range(len(shocks)):
-        for i in range(len(scale)):
-            out[s, i] = shift[i] + scale[i] * shocks[s, i]
-
-
-@kernel
 def _add_weighted(values: Array, weights: Array, slots: Indices, sums: Array) -> None:
     for s in range(len(values)):
         weight, row = weights[s], sums[slots[s]]
         for k in range(values.shape[1]):
             row[k] += weight * values[s, k]
+
+
+class Lognormal:
+    def __init__(self, model: AssetLaw) -> None:
+        self.assets = model.at_maturity

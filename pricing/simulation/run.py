@@ -1,60 +1,33 @@
 """A Monte Carlo run: checked options, a sampler and a solver, and sums by replicate."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import Auto, AutoSolver, resolve
-from crosshold.engine.solver import Method
 from crosshold.engine.waterfall import Waterfall
-from crosshold.models.arrays import Array, whole_number
-from crosshold.models.errors import InputError, unknown
-from crosshold.models.limits import MAX_PATHS
-from crosshold.models.merton import Merton
+from crosshold.models.arrays import Array
+from crosshold.models.errors import InputError
+from crosshold.models.law import AssetLaw
 from crosshold.models.network import Network
 from crosshold.pricing.result import fingerprints
 from crosshold.pricing.simulation import plan
 from crosshold.pricing.simulation.design_points import DefaultSearch
-from crosshold.pricing.simulation.executors import require_executor, run_tasks
-from crosshold.pricing.simulation.job import PEAK, Job, Lognormal, Statistic, Sums
-from crosshold.pricing.simulation.sampler_choice import SAMPLERS, choose_sampler
+from crosshold.pricing.simulation.executors import run_tasks
+from crosshold.pricing.simulation.job import PEAK, Job, Statistic, Sums
+from crosshold.pricing.simulation.options import Options
+from crosshold.pricing.simulation.sampler_choice import choose_sampler
 
-# Called with the paths done and the paths planned.
-Progress: TypeAlias = Callable[[int, int], None]
-MAX_WORKERS = 1024
-
-
-@dataclass(frozen=True)
-class Options:
-    """The arguments that every simulation takes, checked."""
-
-    paths: int = 65536
-    seed: int = 0
-    method: str | Method = "auto"
-    sampler: str = "auto"
-    workers: int | None = None
-    executor: Any = None
-    progress: Progress | None = None
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "paths", whole_number(self.paths, "paths", 2, MAX_PATHS))
-        object.__setattr__(self, "seed", whole_number(self.seed, "seed", 0))
-        if self.workers is not None:
-            workers = whole_number(self.workers, "workers", 1, MAX_WORKERS)
-            object.__setattr__(self, "workers", workers)
-        if not isinstance(self.sampler, str) or self.sampler not in SAMPLERS:
-            raise unknown("sampler", self.sampler, SAMPLERS)
-        resolve(self.method)
-        require_executor(self.executor)
+Law = TypeVar("Law", bound=AssetLaw)
 
 
-def aligned_model(network: Network, model: Merton) -> Merton:
+def aligned_model(network: Network, model: Law) -> Law:
     """The model in the order of the network's firms."""
-    if not (isinstance(network, Network) and isinstance(model, Merton)):
+    if not (isinstance(network, Network) and isinstance(model, AssetLaw)):
         raise InputError(
             f"Got a {type(network).__name__} and a {type(model).__name__}. "
             "Give a crosshold.Network and then a crosshold.Merton."
@@ -65,7 +38,7 @@ def aligned_model(network: Network, model: Merton) -> Merton:
 class Simulation:
     """Two simulations with the same options and sampler share their random numbers."""
 
-    def __init__(self, network: Network, model: Merton, options: Options) -> None:
+    def __init__(self, network: Network, model: AssetLaw, options: Options) -> None:
         self.network, self.model, self.options = network, aligned_model(network, model), options
         self.waterfall = Waterfall(network)
         self._method = resolve(options.method)
@@ -97,15 +70,12 @@ class Simulation:
 
     def real_world(self) -> Self:
         """The same run with assets growing at the model's drift. It is not for prices."""
-        model = self.model
-        if model.drift is None:
+        if (model := self.model.real_world()) is None:
             raise InputError(
                 "Real-world probabilities need a drift. Give Merton(..., drift=...), "
                 "or drift under [market] in the system file."
             )
-        assets = model.assets * np.exp((model.drift - model.rate) * model.maturity)
-        options = replace(self.options, paths=self.paths)
-        return type(self)(self.network, model.replace(assets=assets), options)
+        return type(self)(self.network, model, replace(self.options, paths=self.paths))
 
     def run(self, statistics: Sequence[Statistic], most_slots: int | None = None) -> Sums:
         """Sums with one row for each replicate, or for each of `most_slots` groups of them."""
@@ -132,8 +102,7 @@ class Simulation:
         }
 
     def _job(self, statistics: Sequence[Statistic], fold: int) -> Job:
-        law = Lognormal(self.model)
-        return Job(law, self.sampler, self._solver, statistics, self.options.seed, fold)
+        return Job(self.model, self.sampler, self._solver, statistics, self.options.seed, fold)
 
     def _add_batch(self, job: Job, batch: int, sums: Sums) -> None:
         options, done = self.options, sum(self._batches[:batch])

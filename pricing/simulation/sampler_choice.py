@@ -1,17 +1,19 @@
 """Building the sampler that was asked for, or choosing one from the system."""
 
+from typing import Literal, TypeAlias, get_args
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from crosshold.engine.solver import Solver
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array
-from crosshold.models.merton import Merton
+from crosshold.models.law import AssetLaw
 from crosshold.pricing.simulation.design_points import DefaultSearch, DesignPoints
 from crosshold.pricing.simulation.importance import ImportanceSampler
-from crosshold.pricing.simulation.samplers import RandomSampler, Sampler, SobolSampler
+from crosshold.pricing.simulation.samplers import RandomSampler, Sampler, SamplerName, SobolSampler
 
-SAMPLERS = ("auto", "random", "sobol", "importance")
+SAMPLERS: tuple[SamplerName, ...] = get_args(SamplerName)
 # Plain sampling needs this many hits for a relative error of 5%.
 HITS_WANTED = 400
 # A firm gets its own direction if it defaults less often than this.
@@ -23,7 +25,7 @@ MAX_TILTED_SOBOL_FIRMS = 12
 
 
 def choose_sampler(
-    name: str, waterfall: Waterfall, model: Merton, solver: Solver, paths: int
+    name: str, waterfall: Waterfall, model: AssetLaw, solver: Solver, paths: int
 ) -> tuple[Sampler, str]:
     """The sampler, and the reason for it if the choice was left open."""
     n = model.size

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Protocol, TypeAlias, cast
+from typing import Any, ClassVar, Literal, Protocol, TypeAlias, cast
 
 import numba
 import numpy as np
@@ -15,6 +15,7 @@ from crosshold.models.arrays import Array
 from crosshold.models.correlation import Correlation, Factors, Matrix, Uniform
 from crosshold.models.limits import require_at_most
 
+SamplerName: TypeAlias = Literal["auto", "random", "sobol", "importance"]
 SOBOL_BITS = 32
 SOBOL_DIMENSIONS = 21_201
 
@@ -24,7 +25,7 @@ Stream: TypeAlias = Callable[[Array, Array], None]
 
 class Sampler(Protocol):
     @property
-    def name(self) -> str: ...
+    def name(self) -> SamplerName: ...
 
     @property
     def largest_weight(self) -> float: ...
@@ -40,7 +41,7 @@ class Sampler(Protocol):
 class RandomSampler:
     correlation: Correlation
     firms: int
-    name = "random"
+    name: ClassVar[SamplerName] = "random"
     is_sobol = False
     largest_weight = 1.0
 
@@ -66,7 +67,7 @@ class RandomSampler:
 class SobolSampler:
     correlation: Correlation
     firms: int
-    name = "sobol"
+    name: ClassVar[SamplerName] = "sobol"
     is_sobol = True
     largest_weight = 1.0
 

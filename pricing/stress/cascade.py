@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 
 from crosshold.engine.kernels.blas import single_threaded_blas
-from crosshold.engine.methods import resolve
-from crosshold.engine.solver import Method
+from crosshold.engine.methods import MethodLike, resolve
 from crosshold.models.errors import listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
-from crosshold.pricing.result import Result, Table
-from crosshold.pricing.simulation.run import Progress
+from crosshold.pricing.result import Result, Table, class_index, firm_index
+from crosshold.pricing.simulation.options import Progress
 from crosshold.pricing.stress.cascade_rounds import Outcome, Rounds, Totals
 from crosshold.pricing.stress.scenarios.cases import Cases, stacked
 from crosshold.pricing.stress.scenarios.scenario import BASE, Scenarios
@@ -50,7 +49,7 @@ def cascade(
     network: Network,
     model: Merton,
     scenarios: Scenarios = (),
-    method: str | Method = "auto",
+    method: MethodLike = "auto",
     *,
     progress: Progress | None = None,
 ) -> CascadeResult:
@@ -129,7 +128,7 @@ def _firm_table(network: Network, model: Merton, outcome: Outcome) -> pd.DataFra
         "assets": model.assets,
         **{key: model.discount * amount for key, amount in amounts.items()},
     }
-    return pd.DataFrame(table, index=pd.Index(network.names, name="name"))
+    return pd.DataFrame(table, index=firm_index(network))
 
 
 def _round_table(model: Merton, outcome: Outcome) -> pd.DataFrame:
@@ -147,7 +146,7 @@ def _class_table(network: Network, model: Merton, outcome: Outcome) -> pd.DataFr
         "debt": model.discount * (face - loss),
         "creditor_loss": model.discount * loss,
     }
-    index = pd.MultiIndex.from_product([network.names, network.classes], names=["name", "class"])
+    index = class_index(network)
     return pd.DataFrame(table, index=index)
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from crosshold.engine.clearing import solve_all
-from crosshold.engine.methods import Auto, resolve
-from crosshold.engine.solver import Method, Solver
+from crosshold.engine.methods import Auto, MethodLike, resolve
+from crosshold.engine.solver import Solver
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models import holdings
 from crosshold.models.arrays import Array, Indices, Mask
@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
 class Rounds:
     """Solvers for one network, kept for all the scenarios that share it."""
 
-    def __init__(self, network: Network, method: str | Method) -> None:
+    def __init__(self, network: Network, method: MethodLike) -> None:
         self.network, self._waterfall = network, Waterfall(network)
         self._solver = resolve(method).prepare(network)
         self._all_pay: Solver | None = None

@@ -1,24 +1,24 @@
 """Reverse stress tests: the smallest shock in a given direction at which firms default."""
 
 import hashlib
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from crosshold.engine.clearing import solve_all
 from crosshold.engine.kernels.blas import single_threaded_blas
-from crosshold.engine.methods import resolve
-from crosshold.engine.solver import Method
-from crosshold.models.arrays import Array
+from crosshold.engine.methods import MethodLike, resolve
+from crosshold.models.arrays import Array, ByFirm
 from crosshold.models.limits import require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
-from crosshold.pricing.result import Result, Table, fingerprints
-from crosshold.pricing.simulation.run import Progress, aligned_model
+from crosshold.pricing.result import Result, Table, fingerprints, firm_index
+from crosshold.pricing.simulation.options import Progress
+from crosshold.pricing.simulation.run import aligned_model
 from crosshold.pricing.stress.cascade import CERTAIN_ASSETS
 from crosshold.pricing.stress.reverse_direction import direction_of
 from crosshold.pricing.stress.reverse_search import Brackets
+from crosshold.pricing.stress.scenarios.scenario import Scenarios
 
 # Each firm's threshold takes several clearings of the whole system.
 MAX_REVERSE_FIRMS = 10_000
@@ -47,8 +47,8 @@ class ReverseStressResult(Result):
 def reverse_stress(
     network: Network,
     model: Merton,
-    direction: Any = None,
-    method: str | Method = "auto",
+    direction: "ByFirm | str | Scenarios | None" = None,
+    method: MethodLike = "auto",
     *,
     progress: Progress | None = None,
 ) -> ReverseStressResult:
@@ -134,4 +134,4 @@ def _firm_table(
             is_never, np.nan, np.searchsorted(np.sort(threshold), threshold, side="right")
         ),
     }
-    return pd.DataFrame(table, index=pd.Index(network.names, name="name"))
+    return pd.DataFrame(table, index=firm_index(network))

@@ -12,7 +12,7 @@ import numpy as np
 
 from crosshold.engine.solver import BORDERLINE
 from crosshold.models.arrays import Array, Mask
-from crosshold.pricing.simulation.run import Progress
+from crosshold.pricing.simulation.options import Progress
 
 # A bracket is closed at this width, relative to its upper end.
 PRECISION = 1e-9

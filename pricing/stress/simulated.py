@@ -2,11 +2,10 @@
 
 from dataclasses import replace
 from itertools import chain
-from typing import Any
 
 import pandas as pd
 
-from crosshold.engine.solver import Method
+from crosshold.engine.methods import MethodLike
 from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
@@ -14,7 +13,10 @@ from crosshold.pricing.prices.price import warn
 from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.result import Result, Table
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
-from crosshold.pricing.simulation.run import Options, Progress, Simulation
+from crosshold.pricing.simulation.executors import ExecutorLike
+from crosshold.pricing.simulation.options import Options, Progress
+from crosshold.pricing.simulation.run import Simulation
+from crosshold.pricing.simulation.samplers import SamplerName
 from crosshold.pricing.simulation.samplers import dimensions
 from crosshold.pricing.stress.changes import Run
 from crosshold.pricing.stress.scenarios.cases import Cases, stacked
@@ -47,10 +49,10 @@ def stress(
     scenarios: Scenarios,
     paths: int = 65536,
     seed: int = 0,
-    method: str | Method = "auto",
-    sampler: str = "auto",
+    method: MethodLike = "auto",
+    sampler: SamplerName = "auto",
     workers: int | None = None,
-    executor: Any = None,
+    executor: ExecutorLike | None = None,
     *,
     progress: Progress | None = None,
 ) -> StressResult:
@@ -106,7 +108,7 @@ def stress(
     return StressResult(tables, described["settings"], (*notes, *cautions), cases.inputs)
 
 
-def _one_sampler(cases: Cases, options: Options) -> tuple[str, list[str]]:
+def _one_sampler(cases: Cases, options: Options) -> tuple[SamplerName, list[str]]:
     """Its name, and a sentence on the choice if that was left open."""
     if options.sampler != "auto":
         return options.sampler, []
@@ -132,10 +134,9 @@ class _Runner:
     def run(self, name: str, system: System) -> Run:
         simulation = Simulation(*system, self._options)
         run = Run(self._valued(name, simulation))
-        if simulation.model.drift is not None:
+        if system[1].drift is not None:
             real = self._valued(name, simulation.real_world())
-            extra = real.default_columns("real_world_default_probability")
-            run.tables["firms"] = run.tables["firms"].assign(**extra)
+            run.figures["firms"][0]["real_world_default_probability"] = real.defaults
         return run
 
     def cautions(self) -> list[str]:

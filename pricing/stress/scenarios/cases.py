@@ -1,5 +1,6 @@
 """Scenarios spelt out as single shocked systems, all checked before any is run."""
 
+from typing import cast
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,8 +9,7 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
-from crosshold.engine.methods import Auto, Pivot, resolve
-from crosshold.engine.solver import Method
+from crosshold.engine.methods import Auto, MethodLike, Pivot, resolve
 from crosshold.models.arrays import unique_names
 from crosshold.models.errors import InputError
 from crosshold.models.limits import MAX_OUTPUT_BYTES, require_at_most
@@ -44,7 +44,7 @@ class Case:
 
     @property
     def shocks(self) -> list[Shock | Function]:
-        shocks = list(self.scenario.shocks)
+        shocks = cast("list[Shock | Function]", list(self.scenario.shocks))
         if self.value is not None:
             shocks = [s.at(self.value) if isinstance(s, Shock) else s for s in shocks]
         return shocks + ([] if self.firm is None else [Shock("assets", self.firm, wipe_out=True)])
@@ -59,7 +59,7 @@ class Cases:
     """Shocked systems are built again when needed, so that only one is in memory at a time."""
 
     def __init__(
-        self, network: Network, model: Merton, scenarios: Scenarios, method: str | Method = "auto"
+        self, network: Network, model: Merton, scenarios: Scenarios, method: MethodLike = "auto"
     ) -> None:
         self.base = network, aligned_model(network, model)
         self._columns, chosen = Columns(*self.base), resolve(method)

@@ -18,7 +18,7 @@ from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 
 # A name, a list of names, or a mapping from columns to a value, a list or comparisons.
-Selector: TypeAlias = Any
+Selector: TypeAlias = str | Iterable[object] | Mapping[str, object]
 Conditions: TypeAlias = dict[str, Any]
 
 COMPARISONS = {
@@ -30,7 +30,7 @@ COMPARISONS = {
 _NUMERAL = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*(%?)")
 
 
-def conditions(selector: Selector, key: str) -> Conditions | None:
+def conditions(selector: object, key: str) -> Conditions | None:
     """A selector as a mapping from each column to a tuple of values or to comparisons."""
     if selector is None:
         return None
@@ -77,7 +77,8 @@ class Columns:
             "inside_recovery": network.inside_recovery,
         }
 
-    def select(self, selected: Conditions | None, key: str = "where") -> Mask:
+    def select(self, selected: Any, key: str = "where") -> Mask:
+        """The firms that meet a selector, in the form that `conditions` gives it."""
         chosen = np.ones(len(self.names), dtype=bool)
         for column, wanted in (selected or {}).items():
             if not isinstance(wanted, dict):

@@ -16,8 +16,10 @@ from crosshold.pricing.stress.scenarios.shocks import MAX_SCENARIOS, Shock
 
 BASE = "base"
 Function: TypeAlias = Callable[[Network, Merton], tuple[Network, Merton]]
-# A Scenario, Shock, dict or function; a list of those; or a mapping from names to those.
-Scenarios: TypeAlias = Any
+# A mapping has the shape of a table in a scenario file.
+ShockLike: TypeAlias = Shock | Mapping[str, object] | Function
+ScenarioLike: TypeAlias = "Scenario | ShockLike | Iterable[ShockLike]"
+Scenarios: TypeAlias = "ScenarioLike | Iterable[ScenarioLike] | Mapping[str, ScenarioLike]"
 
 _KEYS = ("name", "description", "shocks", "each_firm_fails")
 
@@ -50,9 +52,9 @@ class Scenario:
     """
 
     name: str
-    shocks: Sequence[Any] = ()
+    shocks: Sequence[ShockLike] = ()
     _: KW_ONLY
-    each_firm_fails: Selector = False
+    each_firm_fails: "bool | Selector" = False
     description: str = ""
     origin: Origin | None = field(default=None, compare=False, repr=False)
 
@@ -115,7 +117,7 @@ class Scenario:
             raise InputError("it has more than one sweep. Put each in a scenario of its own.")
 
 
-def each_firm_fails(where: Selector = None, name: str = "Failure") -> Scenario:
+def each_firm_fails(where: "Selector | None" = None, name: str = "Failure") -> Scenario:
     """One scenario for each selected firm, in which its outside assets are wiped out.
 
     >>> each_firm_fails({"country": "IT"}).each_firm_fails
@@ -124,7 +126,7 @@ def each_firm_fails(where: Selector = None, name: str = "Failure") -> Scenario:
     return Scenario(name, each_firm_fails=True if where is None else where)
 
 
-def as_scenarios(given: Scenarios) -> list[Scenario]:
+def as_scenarios(given: Any) -> list[Scenario]:
     """Scenarios with distinct names, from any of the forms that `stress` takes."""
     if isinstance(given, str | os.PathLike):
         raise InputError(f"scenarios is {given!r}. Read a file with crosshold.load_scenarios.")

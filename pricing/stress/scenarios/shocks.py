@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self, TypeAlias
+from typing import Any, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,14 @@ from crosshold.models.arrays import name_of, whole_number
 from crosshold.models.errors import InputError, unknown
 from crosshold.pricing.stress.scenarios.columns import Selector, conditions, finite, in_words
 
-TARGETS = ("assets", "volatility", "correlation", "rate", "maturity", "debt", "holdings")
+Target: TypeAlias = Literal[
+    "assets", "volatility", "correlation", "rate", "maturity", "debt", "holdings"
+]
+TARGETS = get_args(Target)
 OPERATIONS = ("times", "plus", "minus", "to")
 MAX_SCENARIOS = 10_000
 # A number, a column's name, a Series by firm, or a sweep.
-Amount: TypeAlias = Any
+Amount: TypeAlias = "float | str | pd.Series[Any] | Sweep | Mapping[str, object] | None"
 
 # The targets that each optional key goes with.
 _OPTIONS = {
@@ -90,8 +93,8 @@ class Shock:
     assets times 0.97 where country is 'IT', 'ES'
     """
 
-    on: str
-    where: Selector = None
+    on: Target
+    where: Selector | None = None
     _: KW_ONLY
     times: Amount = None
     plus: Amount = None
@@ -100,10 +103,10 @@ class Shock:
     wipe_out: bool = False
     scale: Amount = None
     debt_class: str | None = None
-    keep: str | None = None
-    kind: str | None = None
-    holder: Selector = None
-    issuer: Selector = None
+    keep: Literal["shares", "amounts"] | None = None
+    kind: Literal["debt", "equity", "both"] | None = None
+    holder: Selector | None = None
+    issuer: Selector | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.on, str) or self.on not in TARGETS:
@@ -136,7 +139,7 @@ class Shock:
         return cls(**{"debt_class" if key == "class" else key: v for key, v in given.items()})
 
     @property
-    def operation(self) -> tuple[str, Amount]:
+    def operation(self) -> tuple[str, Any]:
         """The one of times, plus, minus and to that is given, with its amount."""
         given = ((key, getattr(self, key)) for key in OPERATIONS)
         return next((pair for pair in given if pair[1] is not None), ("to", 0.0))
@@ -153,11 +156,11 @@ class Shock:
 
     def __str__(self) -> str:
         operation, amount = self.operation
-        words = [self.kind] if self.kind in ("debt", "equity") else []
+        words: list[str] = [self.kind] if self.kind in ("debt", "equity") else []
         words += [self.on, *([f"of class {self.debt_class!r}"] if self.debt_class else [])]
         words += ["wiped out" if self.wipe_out else f"{operation} {_shown(amount)}"]
         words += [] if self.scale is None else [f"scaled by {_shown(self.scale)}"]
-        selectors = {
+        selectors: dict[str, Any] = {
             "where": self.where,
             "for holders whose": self.holder,
             "for issuers whose": self.issuer,
@@ -183,7 +186,7 @@ class Shock:
             raise InputError(f"class selects debt, but kind is {self.kind!r}. Remove one of them.")
 
 
-def _amount(given: Amount, key: str) -> Amount:
+def _amount(given: Any, key: str) -> Amount:
     if given is None or isinstance(given, Sweep):
         return given
     if isinstance(given, Mapping):
@@ -213,7 +216,7 @@ def _sweep(given: Mapping[str, Any], key: str) -> Sweep:
     return Sweep.between(given["from"], given["to"], given.get("steps", 11))
 
 
-def _shown(amount: Amount) -> str:
+def _shown(amount: Any) -> str:
     if isinstance(amount, Sweep):
         values = list(amount.values)
         return f"{values[0]:g} ... {values[-1]:g}"
