@@ -17,7 +17,8 @@ from crosshold.pricing.calibration.fitting import Observed, fit
 from crosshold.pricing.result import Result, Table, fingerprints, firm_index
 from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.options import Options, Progress
-from crosshold.pricing.simulation.sampler_choice import MAX_SOBOL_FIRMS, SamplerName
+from crosshold.pricing.simulation.sampler_choice import MAX_SOBOL_FIRMS
+from crosshold.pricing.simulation.samplers import SamplerName
 
 
 class CalibrationResult(Result):

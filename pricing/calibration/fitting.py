@@ -22,7 +22,7 @@ from crosshold.pricing.greeks.sensitivities import (
     amount_at_risk,
     require_small_enough,
 )
-from crosshold.pricing.simulation.estimates import standard_error
+from crosshold.pricing.simulation.estimates import Estimate, columns, standard_error
 from crosshold.pricing.simulation.options import Options
 from crosshold.pricing.simulation.run import Simulation
 
@@ -72,8 +72,8 @@ def fit(
     residual = np.where(connected, residual, _closed_form_residual(network, model, observed))
     if (missed := ~connected & ~(np.abs(residual) < 1e-6).all(axis=0)).any():
         raise _no_fit(network, missed, "lie beyond what double precision resolves")
-    table = {"assets": model.assets, "assets_se": errors[0]}
-    table |= {"volatility": model.volatility, "volatility_se": errors[1]}
+    fitted = zip(("assets", "volatility"), (model.assets, model.volatility), errors, strict=True)
+    table = columns({name: Estimate(value[None], error) for name, value, error in fitted})
     table |= {"equity_residual": residual[0], "equity_volatility_residual": residual[1]}
     return model, table, steps
 

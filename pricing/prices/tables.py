@@ -97,11 +97,11 @@ def _debt_figures(valuation: Valuation, loss: Jackknife, riskless: Array, least:
     model, debt = valuation.simulation.model, Estimate.of(-loss, least, riskless)
     with np.errstate(divide="ignore", invalid="ignore"):
         spread = ratio(-np.log1p(-ratio(loss, riskless)), model.maturity)
-    error = ratio(debt.error, debt.value * model.maturity)
+    error, floor = ratio(np.array([debt.error, debt.floor]), debt.value * model.maturity)
     return {
         "debt": debt,
-        "spread": Estimate(spread, error),
-        "bond_yield": Estimate(spread, error, model.rate),
+        "spread": Estimate(spread, error, 0, floor),
+        "bond_yield": Estimate(spread, error, model.rate, floor),
     }
 
 

@@ -29,13 +29,17 @@ class Estimate:
     error: Array
     exact: Array | float = 0.0
     """A known part of the figure, kept apart so that a tiny sampled part keeps its digits."""
+    floor: Array | float = 0.0
+    """The error where it stands for what no path has seen, and elsewhere 0."""
     upper: Array | None = None
     """For a probability, a one-sided 95% upper bound."""
 
     @classmethod
     def of(cls, sampled: Jackknife, least: Array | float = 0.0, exact: Array | float = 0.0) -> Self:
         """`least` is the error that stands for what no path has seen."""
-        return cls(sampled, np.maximum(standard_error(sampled), least), exact)
+        scatter = standard_error(sampled)
+        floor = np.where(least > scatter * (1 + 1e-9), least, 0)
+        return cls(sampled, np.maximum(scatter, least), exact, floor)
 
     @classmethod
     def probability(cls, sampled: Jackknife, unseen: Array | float) -> Self:
@@ -45,25 +49,22 @@ class Estimate:
         counts of Sobol points.
         """
         value, error = np.clip(sampled[0], 0, 1), standard_error(sampled)
-        error = np.where(error <= 1e-12 * value, unseen / 2, error)
+        floor = np.where(error <= 1e-12 * value, unseen / 2, 0)
+        error = np.maximum(error, floor)
         # The last term allows for the skew of a count of few hits, and vanishes for many.
         upper = value + ONE_SIDED_95 * error + 2.2 * error * np.minimum(ratio(error, value), 1)
-        return cls(sampled, error, upper=np.minimum(np.where(value == 0, unseen, upper), 1))
+        return cls(sampled, error, 0, floor, np.minimum(np.where(value == 0, unseen, upper), 1))
 
-    def at_most(self, bound: "Array") -> Self:
+    def at_most(self, bound: Array) -> Self:
         """A probability that is known to lie below `bound`, which narrows an unseen one's error."""
         upper = bound if self.upper is None else np.minimum(self.upper, bound)
-        return type(self)(self.sampled, np.where(self.value == 0, upper / 2, self.error), 0, upper)
+        error, floor = (np.where(self.value == 0, upper / 2, x) for x in (self.error, self.floor))
+        return type(self)(self.sampled, error, 0, floor, upper)
 
     @property
     def value(self) -> Array:
         value = self.exact + self.sampled[0]
         return np.asarray(value if self.upper is None else np.clip(value, 0, 1))
-
-    @property
-    def floor(self) -> Array:
-        """The error where it stands for what no path has seen, and elsewhere 0."""
-        return np.where(self.error > standard_error(self.sampled) * (1 + 1e-9), self.error, 0)
 
 
 # Estimates, and plain arrays for what is known exactly.

@@ -1,6 +1,6 @@
 """Building the sampler that was asked for, or choosing one from the system."""
 
-from typing import Literal, TypeAlias, get_args
+from typing import get_args
 
 import numpy as np
 from scipy.special import ndtr, ndtri

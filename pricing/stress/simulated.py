@@ -16,8 +16,7 @@ from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.options import Options, Progress
 from crosshold.pricing.simulation.run import Simulation
-from crosshold.pricing.simulation.samplers import SamplerName
-from crosshold.pricing.simulation.samplers import dimensions
+from crosshold.pricing.simulation.samplers import SamplerName, dimensions
 from crosshold.pricing.stress.changes import Run
 from crosshold.pricing.stress.scenarios.cases import Cases, stacked
 from crosshold.pricing.stress.scenarios.effects import System

@@ -1,10 +1,10 @@
 """Scenarios spelt out as single shocked systems, all checked before any is run."""
 
-from typing import cast
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePath
+from typing import cast
 
 import numpy as np
 import pandas as pd
