@@ -69,7 +69,7 @@ def _by_firm(by_class: Array) -> Array:
 def count_figures(valuation: Valuation) -> tuple[Figures, pd.Index]:
     unseen, sums = valuation.simulation.unseen, valuation.sums
     tails = Estimate.probability(valuation.at_least, unseen)
-    tails.error[0] = 0
+    tails.error[0] = np.asarray(tails.floor)[0] = 0
     # More defaults are no likelier than fewer, which tightens the bound where no path went.
     upper = np.minimum.accumulate(np.asarray(tails.upper))
     weights, squares = (np.cumsum(sums[key][:, ::-1], 1) for key in ("count", "count_squares"))
