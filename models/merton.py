@@ -64,7 +64,7 @@ class Merton(Immutable):
 
     def __init__(
         self,
-        assets: ByFirm,
+        assets: "ByFirm | Any",
         volatility: ByFirm,
         correlation: CorrelationLike = 0.0,
         rate: Rate = 0.0,

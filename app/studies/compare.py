@@ -16,7 +16,6 @@ from crosshold.models.errors import ConvergenceError, InputError, listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import Result, Table, fingerprints
-from crosshold.pricing.simulation.job import Lognormal
 from crosshold.pricing.simulation.run import aligned_model
 from crosshold.pricing.simulation.samplers import RandomSampler
 from crosshold.studies.estimates import clock, mean_and_se
@@ -81,7 +80,7 @@ def compare_methods(
     if not chosen:
         raise InputError("methods is empty. Give at least one name from METHODS.")
 
-    n, law = network.size, Lognormal(model)
+    n = network.size
     fill = RandomSampler(model.dependence, n).stream(np.random.SeedSequence(seed), (paths,))
     rounds = min(paths, max(ROUNDS, math.ceil(paths * n / ROUND_FLOATS)))
     with single_threaded_blas():
@@ -90,7 +89,7 @@ def compare_methods(
         for numbers in np.array_split(np.arange(paths), rounds):
             shocks, assets = np.empty((2, len(numbers), n))
             fill(shocks, np.ones(len(numbers)))
-            expected = solve_all(reference, law.assets(shocks, assets)).value
+            expected = solve_all(reference, model.at_maturity(shocks, assets)).value
             for entrant in entrants:
                 if entrant.seconds <= seconds:
                     entrant.clear(assets, expected)

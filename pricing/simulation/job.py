@@ -126,8 +126,3 @@ def _add_weighted(values: Array, weights: Array, slots: Indices, sums: Array) ->
         weight, row = weights[s], sums[slots[s]]
         for k in range(values.shape[1]):
             row[k] += weight * values[s, k]
-
-
-class Lognormal:
-    def __init__(self, model: AssetLaw) -> None:
-        self.assets = model.at_maturity

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -44,7 +43,7 @@ class Case:
 
     @property
     def shocks(self) -> list[Shock | Function]:
-        shocks = cast("list[Shock | Function]", list(self.scenario.shocks))
+        shocks = list(self.scenario.shocks)
         if self.value is not None:
             shocks = [s.at(self.value) if isinstance(s, Shock) else s for s in shocks]
         return shocks + ([] if self.firm is None else [Shock("assets", self.firm, wipe_out=True)])

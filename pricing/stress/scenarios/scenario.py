@@ -52,7 +52,7 @@ class Scenario:
     """
 
     name: str
-    shocks: Sequence[ShockLike] = ()
+    shocks: Sequence[Any] = ()
     _: KW_ONLY
     each_firm_fails: "bool | Selector" = False
     description: str = ""
