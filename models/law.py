@@ -2,7 +2,7 @@
 
 from typing import Protocol, Self, runtime_checkable
 
-from crosshold.models.arrays import Array, Mask, Names
+from crosshold.models.arrays import Array, Indices, Mask, Names
 from crosshold.models.correlation import Correlation
 
 
@@ -43,8 +43,17 @@ class AssetLaw(Protocol):
     @property
     def variance(self) -> Array: ...
 
-    def at_maturity(self, shocks: Array, out: Array | None = None) -> Array:
-        """Assets of shape (paths, n), for one row of shocks a path."""
+    @property
+    def extra_shocks(self) -> Indices:
+        """The firm that each further, independent shock strikes, or -1 if it strikes them all.
+
+        Low values must be the harmful ones, since samplers look there for rare defaults.
+        """
+
+    def at_maturity(
+        self, shocks: Array, out: Array | None = None, extras: Array | None = None
+    ) -> Array:
+        """Assets of shape (paths, n), for one row of shocks a path. Extras are 0 if not given."""
 
     def chance_below(self, level: Array) -> Array:
         """The probability that each firm's assets end below its level."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from crosshold.models import arrays, standalone
 from crosshold.models import correlation as correlations
-from crosshold.models.arrays import Array, ByFirm, Immutable, Mask, Names, Numbers
+from crosshold.models.arrays import Array, ByFirm, Immutable, Indices, Mask, Names, Numbers
 from crosshold.models.correlation import Correlation, CorrelationLike, Factors, Matrix
 from crosshold.models.errors import InputError
 from crosshold.models.from_data.curves import Date, DayCount, Maturity, Rate, horizon
@@ -133,7 +133,13 @@ class Merton(Immutable):
     def variance(self) -> Array:
         return np.asarray(self.forward**2 * np.expm1(np.minimum(self.deviation**2, 200)))
 
-    def at_maturity(self, shocks: Array, out: Array | None = None) -> Array:
+    @property
+    def extra_shocks(self) -> Indices:
+        return np.empty(0, dtype=np.int64)
+
+    def at_maturity(
+        self, shocks: Array, out: Array | None = None, extras: Array | None = None
+    ) -> Array:
         """Outside assets at maturity for correlated standard normal shocks of shape (paths, n)."""
         out = np.empty(shocks.shape) if out is None else out
         # NumPy is slow on short rows, so several paths share one.

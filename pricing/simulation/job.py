@@ -27,6 +27,8 @@ class Block(NamedTuple):
     shocks: Array
     assets: Array
     value: Array
+    extras: Array
+    """The law's further shocks."""
     counts: Indices
     weights: Array
     slots: Indices
@@ -80,6 +82,8 @@ class Job:
         whole, buffers = self._buffers(stop)
         seed = np.random.SeedSequence(self.seed, spawn_key=task.stream)
         fill = self.sampler.stream(seed, task.sizes)
+        apart = np.random.SeedSequence(self.seed, spawn_key=(*task.stream, 2**30))
+        random = np.random.default_rng(apart) if whole.extras.size else None
         with single_threaded_blas():
             for start in range(0, ends[-1], len(whole.slots)):
                 buffers.check_interrupt()
@@ -88,7 +92,10 @@ class Job:
                     block, out = Block._make(part[:left] for part in whole), buffers.rows(0, left)
                 fill(block.shocks, block.weights)
                 _assign_slots(start, ends, slots, block.weights, block.slots, sums["weight"])
-                self.solver.solve(self.law.at_maturity(block.shocks, block.assets), out)
+                if random:
+                    random.standard_normal(out=block.extras)
+                self.law.at_maturity(block.shocks, block.assets, block.extras)
+                self.solver.solve(block.assets, out)
                 for statistic in self.statistics:
                     statistic.add(block, sums)
         self._idle.append((whole, buffers))
@@ -101,7 +108,8 @@ class Job:
             rows, n = self.solver.block, self.law.size
             out, slots = replace(Solution.empty(rows, n), stop=stop), np.empty(rows, dtype=np.int64)
             shocks, assets = np.empty((2, rows, n))
-            return Block(shocks, assets, out.value, out.counts, np.ones(rows), slots), out
+            extras = np.empty((rows, len(self.law.extra_shocks)))
+            return Block(shocks, assets, out.value, extras, out.counts, np.ones(rows), slots), out
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_idle": []}

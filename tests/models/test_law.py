@@ -1,31 +1,39 @@
 import numpy as np
+import pytest
 from scipy.stats import norm
 
 import crosshold as ch
 from support import assert_within_errors
 
+CHANCE, LEFT = 0.002, 0.4
 
-class Floored:
-    """A law from outside the package: lognormal assets on top of a riskless cushion."""
 
-    def __init__(self, risky, cushion):
-        self._risky, self._cushion = risky, np.asarray(cushion, dtype=float)
-        self.size, self.rate, self.maturity = risky.size, risky.rate, risky.maturity
-        self.discount, self.dependence = risky.discount, risky.dependence
-        self.forward, self.variance = risky.forward + cushion, risky.variance
-        self.deviation = risky.deviation
+class Crash:
+    """A law from outside the package: lognormal assets, most of which one rare event destroys."""
 
-    def at_maturity(self, shocks, out=None):
-        assets = self._risky.at_maturity(shocks, out)
-        assets += self._cushion
+    extra_shocks = np.array([-1])
+
+    def __init__(self, calm):
+        self._calm = calm
+        self.size, self.rate, self.maturity = calm.size, calm.rate, calm.maturity
+        self.discount, self.dependence = calm.discount, calm.dependence
+        self.deviation, self.forward = calm.deviation, calm.forward * (1 - CHANCE * (1 - LEFT))
+        square = (calm.variance + calm.forward**2) * (1 - CHANCE * (1 - LEFT**2))
+        self.variance = square - self.forward**2
+
+    def at_maturity(self, shocks, out=None, extras=None):
+        assets = self._calm.at_maturity(shocks, out)
+        if extras is not None:
+            assets *= np.where(extras < norm.ppf(CHANCE), LEFT, 1)
         return assets
 
     def chance_below(self, level):
-        return self._risky.chance_below(np.maximum(level - self._cushion, 0))
+        below = self._calm.chance_below
+        return (1 - CHANCE) * below(level) + CHANCE * below(level / LEFT)
 
     def mean_below(self, level):
-        above = np.maximum(level - self._cushion, 0)
-        return self._risky.mean_below(above) + self._cushion * self.chance_below(level)
+        below = self._calm.mean_below
+        return (1 - CHANCE) * below(level) + CHANCE * LEFT * below(level / LEFT)
 
     def real_world(self):
         return None
@@ -37,12 +45,19 @@ class Floored:
         return np.ones(self.size, dtype=bool)
 
     def identity(self):
-        return "Floored", [*self._risky.identity()[1], self._cushion]
+        return "Crash", self._calm.identity()[1]
 
 
-def test_a_new_law_needs_no_change_outside_models():
-    law, network = Floored(ch.Merton([1, 1], 0.3, 0.4), [0.5, 0.2]), ch.Network([1.2, 1.1])
-    chances = norm.cdf(np.log([0.7, 0.9]) / 0.3 + 0.15)
+@pytest.mark.parametrize("sampler", ch.SAMPLERS)
+def test_a_new_law_needs_no_change_outside_models(sampler):
+    law, network = Crash(ch.Merton([1, 1], 0.2, 0.4)), ch.Network([0.9, 0.7], [[0, 0.5], [0, 0]])
+    z = np.linspace(-9, 9, 4001)
+    chances = np.zeros(2)
+    for chance, left in ((1 - CHANCE, 1), (CHANCE, LEFT)):
+        debtor = left * np.exp(0.2 * z - 0.02)
+        needed = np.log((0.9 - np.minimum(debtor, 0.7) / 2) / left) / 0.2 + 0.1
+        creditor = np.trapezoid(norm.pdf(z) * norm.cdf((needed - 0.4 * z) / np.sqrt(0.84)), z)
+        chances += chance * np.array([creditor, norm.cdf(np.log(0.7 / left) / 0.2 + 0.1)])
     for analysis in (ch.price, ch.systemic_risk):
-        firms = analysis(network, law, 8192, sampler="sobol").firms
+        firms = analysis(network, law, 2**14, sampler=sampler).firms
         assert_within_errors(firms, "default_probability", chances)
