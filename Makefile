@@ -1,16 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 STAGE ?= build/stage
-KERNELS := $(shell grep -rl --include='*.py' -e '@kernel' -e '@inlined' -e 'import numba' -e 'from numba' engine pricing)
 
 .PHONY: demo test check lint types lowest bench clean
 
-demo: .venv/.runtime .venv/.kernels
+demo: .venv/.runtime
 	rm -rf demo
 	$(BIN)/crosshold example demo
 	$(BIN)/crosshold price demo/system.toml --out demo/results
 
-test: .venv/.test .venv/.kernels
+test: .venv/.test
 	$(BIN)/pytest -q -n 2
 
 check: lint types test
@@ -34,7 +33,7 @@ lowest:
 	build/lowest/bin/python -m pip install -q -c build/lowest/constraints.txt '.[test]'
 	build/lowest/bin/pytest -q -n 2
 
-bench: .venv/.runtime .venv/.kernels
+bench: .venv/.runtime
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 clean:
@@ -50,8 +49,3 @@ $(BIN)/python:
 .venv/.test .venv/.dev: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[$*]'
 	touch $@ .venv/.runtime .venv/.test
-
-# numba's cache does not notice a change to a callee in another file.
-.venv/.kernels: $(KERNELS) | $(BIN)/python
-	find engine pricing -name '*.nb[ic]' -delete
-	touch $@

@@ -1,17 +1,21 @@
 """How kernels are compiled and cached."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
 import scipy.linalg  # noqa: F401  (numba's matrix products use SciPy's BLAS)
+from numba.core.registry import cpu_target
+
+from crosshold.engine.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile without the GIL, and cache on disk wherever a folder is writable."""
-    return _compile(function, _nrt=True)
+    return _cached(_compiled(function, nogil=True, _nrt=True))
 
 
 def kernel_without_allocation(function: Function) -> Function:
@@ -19,19 +23,24 @@ def kernel_without_allocation(function: Function) -> Function:
 
     Those are atomic, and on small networks they cost more than the arithmetic.
     """
-    return _compile(function, _nrt=False)
+    return _cached(_compiled(function, nogil=True, _nrt=False))
 
 
 def inlined(function: Function) -> Function:
     """A helper that is compiled into each kernel that calls it."""
     unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    decorate = numba.njit(forceinline=True, error_model="numpy", _nrt=False, **unwrapped)
-    return cast(Function, decorate(function))
+    return _compiled(function, forceinline=True, _nrt=False, **unwrapped)
 
 
-def _compile(function: Function, **options: Any) -> Function:
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+def _compiled(function: Function, **options: bool) -> Function:
+    # `_nrt` is private. Where numba no longer has it, kernels are slower but still right.
+    known = {key: value for key, value in options.items() if hasattr(cpu_target.options, key)}
+    return cast(Function, numba.njit(error_model="numpy", **known)(function))
+
+
+def _cached(compiled: Function) -> Function:
+    """With a numba that keys its cache in another way, nothing is cached, so nothing is stale."""
+    if hasattr(compiled, "_cache") and hasattr(KernelCache.__base__, "_index_key"):
+        with suppress(RuntimeError):  # no folder is writable
+            compiled._cache = KernelCache(cast(Any, compiled).py_func)
+    return compiled
