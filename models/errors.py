@@ -14,7 +14,10 @@ class ConvergenceError(RuntimeError):
 
 
 class AccuracyWarning(UserWarning):
-    """An estimate is less reliable than its standard error, or than was asked for."""
+    """An estimate is less reliable than its standard error, or than was asked for.
+
+    It also warns of a scenario that may not mean what it seems to.
+    """
 
 
 def listed(names: Iterable[object], most: int = 5) -> str:

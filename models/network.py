@@ -47,6 +47,9 @@ class Network(Immutable):
         Further columns by firm, such as a country, for stress scenarios to use.
     assumptions
         Sentences on how the network was derived from data; results carry them into reports.
+    accrual
+        If `debt` was accrued from book values, the factor by which it grew. A shock of the rate or
+        the maturity then warns unless it says whether to `accrue` again.
 
     Examples
     --------
@@ -69,6 +72,7 @@ class Network(Immutable):
     """Firms that each have some claim held wholly among them: equilibria may then be many."""
     is_sparse: bool
     assumptions: tuple[str, ...]
+    accrual: float | None
     _holdings: tuple[Sparse, ...]
     _attributes: pd.DataFrame
 
@@ -84,6 +88,7 @@ class Network(Immutable):
         classes: Iterable[object] | None = None,
         attributes: pd.DataFrame | None = None,
         assumptions: Iterable[str] = (),
+        accrual: float | None = None,
     ) -> None:
         rows: list[Numbers] = list(debt) if isinstance(debt, list | tuple) else []
         layered = bool(rows) and isinstance(rows[0], pd.Series)
@@ -134,6 +139,7 @@ class Network(Immutable):
             is_sparse=any(map(sparse.issparse, given))
             or (all(m is None for m in given) and len(firms) > 1000),
             assumptions=tuple(assumptions),
+            accrual=None if accrual is None else arrays.number(accrual, "accrual", 1e-300),
             _holdings=(*matrices, equity),
             _attributes=_aligned_attributes(attributes, firms),
         )
@@ -168,7 +174,7 @@ class Network(Immutable):
             key: getattr(self, key)
             for key in (
                 *("debt", "debt_holdings", "equity_holdings", "names", "classes"),
-                *("outside_recovery", "inside_recovery", "attributes", "assumptions"),
+                *("outside_recovery", "inside_recovery", "attributes", "assumptions", "accrual"),
             )
             if key not in changes
         }
@@ -277,4 +283,7 @@ def _aligned_attributes(attributes: pd.DataFrame | None, names: Names) -> pd.Dat
         table = table.iloc[arrays.order_of(labels, names, "attributes")]
     elif len(table) != len(names):
         raise InputError(f"attributes has {len(table)} rows for {len(names)} firms.")
-    return table.set_axis(index).copy()
+    table = table.set_axis(index).copy()
+    # The reader notes here which columns are percentages.
+    table.attrs = dict(getattr(attributes, "attrs", {}))
+    return table

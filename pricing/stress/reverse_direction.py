@@ -35,7 +35,9 @@ def direction_of(given: Any, network: Network, model: Merton) -> Direction:
     elif _is_scenario(given, network):
         return _from_scenario(given, network, model)
     elif isinstance(given, str):
-        losses = Columns(network, model).amounts(given, np.ones(network.size, dtype=bool))
+        columns = Columns(network, model)
+        losses = columns.amounts(given, np.ones(network.size, dtype=bool))
+        losses = losses * (model.assets if columns.is_percentage(given) else 1)
         meaning = f"A threshold is the multiple of column {given!r} that is lost."
         found = Direction(losses, given, meaning, {})
     else:
@@ -88,6 +90,7 @@ def _from_scenario(given: Any, network: Network, model: Merton) -> Direction:
         if fingerprints(shocked) != fingerprints(network):
             moving = MovingNetwork(network, shocked, model.forward)
         meaning = f"A threshold is the multiple of the changes in {case.name!r}."
+        meaning = " ".join([meaning, *cases.doubts])
         found = Direction(model.assets - market.assets, case.name, meaning, cases.inputs, moving)
         _require_harm(found, model)
     return found

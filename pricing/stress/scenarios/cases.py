@@ -1,6 +1,7 @@
 """Scenarios spelt out as single shocked systems, all checked before any is run."""
 
 import hashlib
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePath
@@ -10,13 +11,14 @@ import pandas as pd
 
 from crosshold.engine.methods import Auto, MethodLike, Pivot, resolve
 from crosshold.models.arrays import unique_names
-from crosshold.models.errors import InputError
+from crosshold.models.errors import AccuracyWarning, InputError
 from crosshold.models.limits import MAX_OUTPUT_BYTES, require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import fingerprints
 from crosshold.pricing.simulation.run import aligned_model
 from crosshold.pricing.stress.scenarios.columns import Columns
+from crosshold.pricing.stress.scenarios.doubts import doubts
 from crosshold.pricing.stress.scenarios.effects import System, shocked
 from crosshold.pricing.stress.scenarios.scenario import (
     BASE,
@@ -62,6 +64,7 @@ class Cases:
     ) -> None:
         self.base = network, aligned_model(network, model)
         self._columns, chosen = Columns(*self.base), resolve(method)
+        self.doubts: dict[str, None] = {}
         # A user's function is called once, since it may be slow or random.
         self._kept: dict[str, System] = {}
         self._cases = self._spelt_out(as_scenarios(scenarios))
@@ -77,6 +80,8 @@ class Cases:
             if origin := case.scenario.origin:
                 self.inputs[PurePath(origin.path).name] = origin.sha256
         self.inputs["scenarios"] = digest.hexdigest()
+        for doubt in self.doubts:
+            warnings.warn(doubt, AccuracyWarning, stacklevel=3)
 
     def __len__(self) -> int:
         return len(self._cases)
@@ -129,7 +134,13 @@ class Cases:
                     system = shocked(shock, *system, self._columns)
                 else:
                     system = self._returned(shock(*system))
-        if not all(isinstance(shock, Shock) for shock in shocks):
+        plain = [shock for shock in shocks if isinstance(shock, Shock)]
+        found = doubts(plain, self.base, system, self._columns)
+        if said := dict.fromkeys(f"Scenario {case.scenario.name!r} {doubt}" for doubt in found):
+            # As assumptions of the shocked network, they reach the notes of any result.
+            self.doubts |= said
+            system = system[0].replace(assumptions=(*system[0].assumptions, *said)), system[1]
+        if len(plain) < len(shocks):
             self._kept[case.name] = system
         return system
 

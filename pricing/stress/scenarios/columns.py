@@ -28,6 +28,7 @@ COMPARISONS = {
     "at_most": operator.le,
 }
 _NUMERAL = re.compile(r"([-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]{1,3})?)\s*(%?)")
+_PERCENT_WORD = re.compile(r"%|(?<![a-z])(pct|percent|percentage)(?![a-z])", re.IGNORECASE)
 
 
 def conditions(selector: object, key: str) -> Conditions | None:
@@ -50,10 +51,20 @@ def in_words(selected: Conditions) -> str:
     return " and ".join(parts)
 
 
+class Percentage(float):
+    """A fraction that was written with a percent sign."""
+
+    is_signed = False
+
+
 def numeral(text: str) -> float | None:
     """The number in text such as "0.97" or "97%"."""
     found = _NUMERAL.fullmatch(text.strip().replace("−", "-"))
-    return float(found[1]) / (100 if found[2] else 1) if found else None
+    if not (found and found[2]):
+        return float(found[1]) if found else None
+    value = Percentage(float(found[1]) / 100)
+    value.is_signed = found[1][0] in "+-"
+    return value
 
 
 class Columns:
@@ -64,6 +75,8 @@ class Columns:
         # For each column used so far: its NumPy kind, and the firms that have each value.
         self._groups: dict[str, tuple[str, dict[object, list[int]]]] = {}
         self._table: dict[str, Any] = {str(k): v for k, v in network.attributes.items()}
+        self._percent: Mapping[str, str] = network.attributes.attrs.get("percent", {})
+        self._money = {"assets", "debt", "debt_held", *(f"debt_{c}" for c in network.classes)}
         if network.debt.ndim == 2:
             pairs = zip(network.classes, network.class_debt, strict=True)
             self._table |= {f"debt_{name}": face for name, face in pairs}
@@ -88,6 +101,7 @@ class Columns:
                 if test == "not":
                     chosen &= ~self._among(column, value)
                 else:
+                    self._require_comparable(column, value)
                     chosen &= COMPARISONS[test](self._numbers(column), value)
         if selected and not chosen.any():
             raise InputError(
@@ -107,7 +121,7 @@ class Columns:
             else:
                 places = arrays.positions(arrays.unique_names(labels, what), self.names, what)
                 values[places] = arrays.floats(given, what)
-        elif isinstance(given, str) and (given in self._table or numeral(given) is None):
+        elif isinstance(given, str) and self._named_by(given):
             values, what = self._numbers(given), f"column {given!r}"
         else:
             return np.full(len(self.names), self.one_number(given, "the amount"))
@@ -126,12 +140,39 @@ class Columns:
             raise InputError(f"{what} does not vary by firm. Give a number, not {shown}.")
         return arrays.number(value, what)
 
-    def _column(self, name: str) -> "pd.Series[Any]":
+    def is_percentage(self, given: object) -> bool:
+        """Whether this amount, or the cells of the column that it names, had percent signs."""
+        if name := self._named_by(given):
+            return self._percent.get(name) == "cells"
+        return isinstance(numeral(given) if isinstance(given, str) else given, Percentage)
+
+    def is_in_points(self, given: object) -> bool:
+        """Whether it names a column that only its header calls percent, so that 4 stands for 4%."""
+        name = self._named_by(given) or ""
+        is_called_so = bool(_PERCENT_WORD.search(name)) and name not in self._percent
+        return is_called_so or self._percent.get(name) == "header"
+
+    def _named_by(self, given: object) -> str | None:
+        is_name = isinstance(given, str) and (given in self._table or numeral(given) is None)
+        return self._known(str(given)) if is_name else None
+
+    def _require_comparable(self, column: str, value: float) -> None:
+        is_plain = self._known(column) in self._money or self.is_in_points(column)
+        if is_plain and isinstance(value, Percentage) and value:
+            raise InputError(
+                f"column {column!r} holds no fractions, so it cannot be compared with "
+                f"{100 * value:g}%. Give a number in the unit of the column."
+            )
+
+    def _known(self, name: str) -> str:
         # The firms table is read with its headers in lower case and without spaces.
         alike = [known for known in self._table if _folded(known) == _folded(name)]
         if name not in self._table and len(alike) != 1:
             raise unknown("column", name, self._table)
-        return pd.Series(self._table[name if name in self._table else alike[0]])
+        return name if name in self._table else alike[0]
+
+    def _column(self, name: str) -> "pd.Series[Any]":
+        return pd.Series(self._table[self._known(name)])
 
     def _numbers(self, name: str) -> Array:
         column = self._column(name).infer_objects()
@@ -191,7 +232,8 @@ def finite(value: object, what: str) -> float:
         value = numeral(value)
     if isinstance(value, int) and abs(value) > arrays.LARGEST_AMOUNT:
         raise InputError(f"{what} is far too large. Give a number up to 1e100.")
-    return arrays.number(value, what)
+    number = arrays.number(value, what)
+    return value if isinstance(value, Percentage) else number
 
 
 def _values(wanted: object, what: str) -> tuple[Any, ...]:

@@ -17,7 +17,7 @@ from crosshold.models.limits import MAX_HOLDINGS, require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.stress.scenarios.columns import Columns
-from crosshold.pricing.stress.scenarios.shocks import Shock
+from crosshold.pricing.stress.scenarios.shocks import FRACTIONS, Shock
 
 System: TypeAlias = tuple[Network, Merton]
 
@@ -32,10 +32,38 @@ def shocked(shock: Shock, network: Network, model: Merton, columns: Columns) -> 
         return network, _correlation(shock, model, columns)
     old = getattr(model, shock.on)
     if shock.on in ("rate", "maturity"):
-        new = float(_moved(shock, old, columns.one_number(shock.operation[1], shock.on)))
-        return network, model if new == old else model.replace(**{shock.on: new})
+        amount = columns.one_number(shock.operation[1], shock.on) * _unit(shock, old, columns)
+        new = float(_moved(shock, old, amount))
+        moved = model if new == old else model.replace(**{shock.on: new})
+        return _accrued(network, model, moved) if shock.accrue else network, moved
     values = _moved_by_firm(shock, old, columns)
     return network, model if (values == old).all() else model.replace(**{shock.on: values})
+
+
+def growth(model: Merton) -> float:
+    """What a unit grows to by maturity at the risk-free rate."""
+    return math.exp(model.rate * model.maturity)
+
+
+def _accrued(network: Network, before: Merton, after: Merton) -> Network:
+    """Debt goes back to its value today, and grows from there. Holders keep their shares."""
+    factor = growth(after) / (network.accrual or growth(before))
+    if factor == 1:
+        return network
+    return network.replace(debt=network.debt * factor, accrual=network.accrual and growth(after))
+
+
+def _unit(shock: Shock, old: Array | float, columns: Columns) -> Array | float:
+    """What an amount of 1 stands for: the value itself if the amount is a percentage of it."""
+    operation, given = shock.operation
+    if shock.on in FRACTIONS or operation == "times" or not columns.is_percentage(given):
+        return 1.0
+    if operation == "to" and shock.numbers != [0]:
+        raise InputError(
+            f"to is a percentage, but does not say of what. For a percentage of the {shock.on}, "
+            "write times in place of to."
+        )
+    return old
 
 
 def _moved(shock: Shock, old: Array | float, amount: Array | float) -> Array:
@@ -52,7 +80,8 @@ def _moved(shock: Shock, old: Array | float, amount: Array | float) -> Array:
 
 def _moved_by_firm(shock: Shock, old: Array, columns: Columns) -> Array:
     chosen = columns.select(shock.where)
-    new = np.where(chosen, _moved(shock, old, columns.amounts(shock.operation[1], chosen)), old)
+    amounts = columns.amounts(shock.operation[1], chosen) * _unit(shock, old, columns)
+    new = np.where(chosen, _moved(shock, old, amounts), old)
     negative = np.flatnonzero(new < 0)
     if negative.size:
         first = negative[0]

@@ -9,12 +9,21 @@ import pandas as pd
 
 from crosshold.models.arrays import name_of, whole_number
 from crosshold.models.errors import InputError, unknown
-from crosshold.pricing.stress.scenarios.columns import Selector, conditions, finite, in_words
+from crosshold.pricing.stress.scenarios.columns import (
+    Percentage,
+    Selector,
+    conditions,
+    finite,
+    in_words,
+    numeral,
+)
 
 Target: TypeAlias = Literal[
     "assets", "volatility", "correlation", "rate", "maturity", "debt", "holdings"
 ]
 TARGETS = get_args(Target)
+# On these, "2%" is 0.02. On any other target it is 2% of the value.
+FRACTIONS = ("volatility", "correlation", "rate", "holdings")
 OPERATIONS = ("times", "plus", "minus", "to")
 MAX_SCENARIOS = 10_000
 # A number, a column's name, a Series by firm, or a sweep.
@@ -29,6 +38,7 @@ _OPTIONS = {
     "kind": ("holdings",),
     "holder": ("holdings",),
     "issuer": ("holdings",),
+    "accrue": ("rate", "maturity"),
 }
 _CHOICES = {"keep": ("shares", "amounts"), "kind": ("debt", "equity", "both")}
 _KEYS = ("on", *OPERATIONS, "scale", *(key.removeprefix("debt_") for key in _OPTIONS))
@@ -61,7 +71,9 @@ class Sweep:
         # Rounding keeps 0.97 from being 0.9699999999999999, and 0 from being 1e-17.
         digits = 14 - int(np.floor(np.log10(max(abs(start), abs(stop), 1e-280))))
         inner = np.linspace(start, stop, steps)[1:-1].tolist()
-        return cls([start, *(round(value, digits) + 0.0 for value in inner), stop])
+        ends = [end for end in (start, stop) if end]
+        kind = Percentage if all(isinstance(end, Percentage) for end in ends) else float
+        return cls([start, *(kind(round(value, digits) + 0.0) for value in inner), stop])
 
 
 @dataclass(frozen=True)
@@ -76,6 +88,7 @@ class Shock:
         The firms: a name, a list of names, or a mapping from columns to values. By default all.
     times, plus, minus, to
         Exactly one of them: a number, a column's name, a Series by firm, or a `Sweep`.
+        On assets, debt and maturity, plus or minus "4%" is 4% of the value.
     wipe_out
         Instead of those, for assets: set them to 0.
     scale
@@ -86,6 +99,8 @@ class Shock:
         For debt: whether its holders keep their "shares" (the default) or their "amounts".
     kind, holder, issuer
         For holdings: "debt", "equity" or "both" (the default), and selectors like `where`.
+    accrue
+        For rate or maturity: whether debt is accrued again, so that it keeps its value today.
 
     Examples
     --------
@@ -107,12 +122,15 @@ class Shock:
     kind: Literal["debt", "equity", "both"] | None = None
     holder: Selector | None = None
     issuer: Selector | None = None
+    accrue: bool | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.on, str) or self.on not in TARGETS:
             raise unknown("target", self.on, TARGETS)
-        if not isinstance(self.wipe_out, bool):
-            raise InputError(f"wipe_out is {self.wipe_out!r}. Write true or false, without quotes.")
+        accrue = False if self.accrue is None else self.accrue
+        for key, switch in (("wipe_out", self.wipe_out), ("accrue", accrue)):
+            if not isinstance(switch, bool):
+                raise InputError(f"{key} is {switch!r}. Write true or false, without quotes.")
         self._require_options()
         for key in ("where", "holder", "issuer"):
             object.__setattr__(self, key, conditions(getattr(self, key), key))
@@ -127,6 +145,7 @@ class Shock:
                 f"the shock on {self.on} has {' and '.join(given) or 'no amount'}. "
                 "Give exactly one of times, plus, minus or to; use two shocks for two changes."
             )
+        self._require_clear_percentages()
 
     @classmethod
     def from_dict(cls, given: Mapping[str, Any]) -> Self:
@@ -145,6 +164,14 @@ class Shock:
         return next((pair for pair in given if pair[1] is not None), ("to", 0.0))
 
     @property
+    def numbers(self) -> list[float]:
+        """The amount, or the values of its sweep; none if it varies by firm."""
+        amount = self.operation[1]
+        given = amount.values if isinstance(amount, Sweep) else [amount]
+        read = (numeral(value) if isinstance(value, str) else value for value in given)
+        return [value for value in read if isinstance(value, float)]
+
+    @property
     def sweeps(self) -> dict[str, Sweep]:
         amounts = {key: getattr(self, key) for key in (*OPERATIONS, "scale")}
         return {key: amount for key, amount in amounts.items() if isinstance(amount, Sweep)}
@@ -156,9 +183,10 @@ class Shock:
 
     def __str__(self) -> str:
         operation, amount = self.operation
+        is_relative = self.on not in FRACTIONS and operation != "times"
         words: list[str] = [self.kind] if self.kind in ("debt", "equity") else []
         words += [self.on, *([f"of class {self.debt_class!r}"] if self.debt_class else [])]
-        words += ["wiped out" if self.wipe_out else f"{operation} {_shown(amount)}"]
+        words += ["wiped out" if self.wipe_out else f"{operation} {_shown(amount, is_relative)}"]
         words += [] if self.scale is None else [f"scaled by {_shown(self.scale)}"]
         selectors: dict[str, Any] = {
             "where": self.where,
@@ -166,7 +194,26 @@ class Shock:
             "for issuers whose": self.issuer,
         }
         words += [f"{lead} {in_words(found)}" for lead, found in selectors.items() if found]
-        return " ".join(words) + (", holders keep their amounts" * (self.keep == "amounts"))
+        debt = {None: "", True: ", debt accrued again", False: ", debt as it is"}[self.accrue]
+        return " ".join(words) + ", holders keep their amounts" * (self.keep == "amounts") + debt
+
+    def _require_clear_percentages(self) -> None:
+        operation, numbers = self.operation[0], [number for number in self.numbers if number]
+        percentages = [number for number in numbers if isinstance(number, Percentage)]
+        if operation == "times" and (signed := [p for p in percentages if p.is_signed]):
+            raise InputError(
+                f"times {100 * signed[0]:+g}% could be a factor or a change. For a change of that "
+                f"size, write times = {1 + signed[0]:g}."
+            )
+        if (
+            operation != "times"
+            and self.on not in FRACTIONS
+            and 0 < len(percentages) < len(numbers)
+        ):
+            raise InputError(
+                f"the sweep of {operation} mixes percentages of the {self.on} with plain amounts. "
+                "Write all of its values one way."
+            )
 
     def _require_options(self) -> None:
         for key, targets in _OPTIONS.items():
@@ -216,10 +263,12 @@ def _sweep(given: Mapping[str, Any], key: str) -> Sweep:
     return Sweep.between(given["from"], given["to"], given.get("steps", 11))
 
 
-def _shown(amount: Any) -> str:
+def _shown(amount: Any, is_relative: bool = False, digits: int = 12) -> str:
     if isinstance(amount, Sweep):
         values = list(amount.values)
-        return f"{values[0]:g} ... {values[-1]:g}"
+        return " ... ".join(_shown(values[k], is_relative, 6) for k in (0, -1))
     if isinstance(amount, pd.Series):
         return "an amount by firm"
-    return amount if isinstance(amount, str) else f"{amount:.12g}"
+    if is_relative and isinstance(amount, Percentage):
+        return f"{100 * amount:.{digits}g}%"
+    return amount if isinstance(amount, str) else f"{amount:.{digits}g}"
