@@ -10,6 +10,7 @@ from crosshold.engine.methods import MethodLike, resolve
 from crosshold.models.errors import listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
+from crosshold.pricing.capital.rule import ByFirmOrColumn, CapitalRule
 from crosshold.pricing.result import Result, Table, class_index, firm_index
 from crosshold.pricing.simulation.options import Progress
 from crosshold.pricing.stress.cascade_rounds import Outcome, Rounds, Totals
@@ -32,13 +33,14 @@ class CascadeResult(Result):
     firms = Table()
     """By (scenario, name): `defaulted`, `round` (0 for a survivor), `cause`, `assets`, `value`,
     `debt`, `equity`, `margin`, `creditor_loss`, `deadweight_loss`, `loss_on_debt_held`,
-    `debt_change` and `equity_change`."""
+    `debt_change` and `equity_change`. With a `capital_ratio`, also `capital_ratio`,
+    `minimum_ratio`, `breached` and `capital_shortfall`."""
     rounds = Table()
     """By (scenario, round): `new_defaults`, then so far `defaults`, `creditor_loss`,
     `outside_creditor_loss` and `deadweight_loss`. A scenario without defaults has no rows."""
     system = Table()
     """By scenario: `defaults`, `fundamental`, `contagion`, `rounds`, `asset_loss` and the three
-    losses of `rounds`."""
+    losses of `rounds`. With a `capital_ratio`, also `breaches` and `capital_shortfall`."""
     classes = Table("The network has one class of debt.")
     """By (scenario, name, class): `face_value`, `debt` and `creditor_loss`."""
     scenarios = Table()
@@ -51,6 +53,8 @@ def cascade(
     scenarios: Scenarios = (),
     method: MethodLike = "auto",
     *,
+    capital_ratio: "ByFirmOrColumn | None" = None,
+    risk_weights: ByFirmOrColumn = 1.0,
     progress: Progress | None = None,
 ) -> CascadeResult:
     """Clear the base case and each scenario, and find who fails in which round.
@@ -60,7 +64,7 @@ def cascade(
 
     Parameters
     ----------
-    scenarios
+    scenarios, capital_ratio, risk_weights
         As for `stress`.
     progress
         Called with the scenarios done and the scenarios planned, the base case among them.
@@ -74,6 +78,7 @@ def cascade(
     ['fundamental', 'contagion']
     """
     cases = Cases(network, model, scenarios, method)
+    rule = CapitalRule.of(network, capital_ratio, risk_weights)
     systems = chain([(BASE, None, cases.base)], ((c.name, c.firm, system) for c, system in cases))
     by_scenario: dict[str, dict[str, pd.DataFrame]] = {}
     summaries, survivors, notes = [], [], dict.fromkeys([CERTAIN_ASSETS])
@@ -86,6 +91,9 @@ def cascade(
             base = by_scenario[BASE]["firms"] if by_scenario else firms
             for column in ("debt", "equity"):
                 firms[f"{column}_change"] = firms[column] - base[column]
+            if rule:
+                capital = rule.columns(outcome.end.value, shocked.total_debt, market.discount)
+                firms = firms.assign(**capital)
             by_scenario[name] = {"firms": firms, "rounds": _round_table(market, outcome)}
             if shocked.debt.ndim == 2:
                 by_scenario[name]["classes"] = _class_table(shocked, market, outcome)
@@ -100,6 +108,9 @@ def cascade(
         notes[f"Even without outside assets, holdings cover the debt of {shown}."] = None
     listing = cases.table()
     system = pd.DataFrame(summaries, index=listing.index)
+    if rule:
+        for total, column in (("breaches", "breached"), ("capital_shortfall", "capital_shortfall")):
+            system[total] = [tables["firms"][column].sum() for tables in by_scenario.values()]
     settings = {"method": resolve(method).name, "rate": model.rate, "maturity": model.maturity}
     return CascadeResult(
         stacked(by_scenario) | {"system": system, "scenarios": listing},

@@ -11,6 +11,7 @@ from crosshold.pricing.stress.reverse import ReverseStressResult
 from crosshold.pricing.stress.scenarios.scenario import BASE
 from crosshold.pricing.stress.simulated import StressResult
 from crosshold.report.charts import Chart, chart, rows_chart, rows_for
+from crosshold.report.kinds.capital import with_capital
 from crosshold.report.kinds.combined import base_case
 from crosshold.report.kinds.prices import price_summary
 from crosshold.report.numerals import number
@@ -93,7 +94,8 @@ def cascade_summary(result: CascadeResult) -> Summary:
     caption = "Firms of round 1 fail even if all their debtors pay in full."
     rows = min(len(system), 30)
     cascades = rows_chart("Defaults by round", "plot_cascade", result, rows, caption)
-    return Summary("Instantaneous stress test", findings, views, [cascades, *_loss_charts(result)])
+    charts = [cascades, *_loss_charts(result)]
+    return with_capital(Summary("Instantaneous stress test", findings, views, charts), result)
 
 
 @summarise.register

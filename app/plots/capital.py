@@ -1,0 +1,70 @@
+"""Capital ratios against their minimum."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from crosshold.models.errors import unknown
+from crosshold.plots import axes
+from crosshold.plots.sizes import rows_height
+from crosshold.pricing.result import Result
+from crosshold.pricing.stress.scenarios.scenario import BASE
+
+MOST_SCENARIOS = 3
+# A failed firm's ratio has no lower limit, so the scale ends this many spans below the others.
+LOWEST = 1.0
+
+
+def plot_capital_ratios(
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    scenarios: Sequence[str] | None = None,
+    most: int = 30,
+) -> Axes:
+    """Each firm's ratio before and after `scenarios`, by default the three of largest shortfall.
+
+    The firms shown are the `most` that end furthest below their minimum, or nearest to it.
+    """
+    source = "`cascade` or `stress` with a capital_ratio"
+    firms = axes.table_of(result, "firms", "capital_ratio", source=source, levels=2)
+    shortfalls = firms["capital_shortfall"].groupby("scenario", sort=False).sum().drop(BASE)
+    if scenarios is None:
+        scenarios = axes.largest(shortfalls, MOST_SCENARIOS).tolist()
+    for name in scenarios:
+        if name not in shortfalls.index:
+            raise unknown("scenario", name, shortfalls.index)
+    cases = {name: pd.DataFrame(firms.xs(name)) for name in (BASE, *scenarios)}
+    ratios = pd.concat([table["capital_ratio"] for table in cases.values()], axis=1)
+    minimum = cases[BASE]["minimum_ratio"]
+    names = axes.largest(minimum - ratios.min(axis=1), most)
+    shown, rows = ratios.loc[names].to_numpy(float), np.arange(len(names))
+    top = max(shown[np.isfinite(shown)].max(initial=0), minimum[names].max(), 1e-3)
+    drawn = np.clip(shown, -LOWEST * top, top)
+
+    ax = axes.prepared(ax, rows_height(len(names)))
+    ends = np.fmin.reduce(drawn, axis=1), np.fmax.reduce(drawn, axis=1)
+    ax.hlines(rows, *ends, color="#c5ced6", linewidth=1)
+    handles: dict[str, Any] = {}
+    for k, (name, table) in enumerate(cases.items()):
+        colour, is_cut = axes.COLOURS[k % len(axes.COLOURS)], shown[:, k] < drawn[:, k]
+        style: dict[str, Any] = {"color": colour, "linestyle": "", "markersize": 4.5 + 2 * (k == 0)}
+        inside = np.where(shown[:, k] == drawn[:, k], drawn[:, k], np.nan)
+        (handles[name],) = ax.plot(
+            inside, rows, marker=axes.MARKERS[k % len(axes.MARKERS)], **style
+        )
+        if "capital_ratio_se" in table:
+            reach = axes.Z95 * table["capital_ratio_se"][names].to_numpy(float)
+            ax.hlines(rows, inside - reach, inside + reach, color=colour, linewidth=1)
+        if is_cut.any():
+            (handles["far lower"],) = ax.plot(drawn[is_cut, k], rows[is_cut], "<", mfc="w", **style)
+    handles["minimum"] = ax.vlines(minimum[names], rows - 0.5, rows + 0.5, color=axes.RED, lw=1.5)
+    axes.name_rows(ax, names, len(ratios))
+    axes.legend(ax, handles)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{axes.short_number(100 * x)}%"))
+    ax.set_xlabel("Capital ratio" + " at the expected value" * ("capital_ratio_se" in firms))
+    return ax

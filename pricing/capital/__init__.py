@@ -1,0 +1,1 @@
+"""Capital ratios, and the capital that firms need."""
