@@ -95,9 +95,19 @@ def clear(
     batch = np.ascontiguousarray(given.reshape(-1, network.size))
     solver = chosen.prepare(network)
     steps = _trace(solver, chosen.name, given) if trace else None
-    solution = solve_all(solver, batch)
+    return equilibrium_of(Waterfall(network), given, solve_all(solver, batch), chosen.name, steps)
 
-    waterfall, value, debt = Waterfall(network), solution.value, network.total_debt
+
+def equilibrium_of(
+    waterfall: Waterfall,
+    given: Array,
+    solution: Solution,
+    method: str,
+    trace: dict[str, Trace] | None = None,
+) -> Equilibrium:
+    """All that follows from a solver's values for the `given` assets."""
+    network, value = waterfall.network, solution.value
+    batch, debt = given.reshape(value.shape), network.total_debt
     paid = np.empty((len(batch), len(network.claims), network.size))
     residual = np.empty(len(batch))
     rows = max(16, 2**15 // network.size)
@@ -121,9 +131,7 @@ def clear(
         "linear_solves": solution.counts[:, LINEAR_SOLVES],
     }
     shaped: dict[str, Any] = {k: v[0] if given.ndim == 1 else v for k, v in by_scenario.items()}
-    return Equilibrium(
-        network.names, **shaped, method=chosen.name, notes=network.notes, trace=steps
-    )
+    return Equilibrium(network.names, **shaped, method=method, notes=network.notes, trace=trace)
 
 
 def solve_all(solver: Solver, assets: Array) -> Solution:
