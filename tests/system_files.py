@@ -1,7 +1,9 @@
-"""Fixtures that write a system file and its tables."""
+"""Fixtures that write a system file and its tables, and a comparison of what was read."""
 
+import numpy as np
 import pytest
 
+from crosshold.files.observations import load_observations
 from crosshold.files.system import load
 
 FIRMS = "name,assets,debt\nA,100,90\nB,50,40\nC,30,20\n"
@@ -31,3 +33,22 @@ def write(tmp_path):
 @pytest.fixture
 def loaded(write):
     return lambda *parts, **tables: load(write(*parts, **tables))
+
+
+def numbers_in(folder):
+    """Everything that a folder's system says, and its notes."""
+    if "prices =" in (folder / "system.toml").read_text(encoding="utf-8"):
+        model = load_observations(folder)
+        network, terms = model.network, ("equity", "equity_volatility")
+    else:
+        (network, model), terms = load(folder), ("assets", "volatility")
+    found = {key: getattr(model, key) for key in (*terms, "correlation", "rate", "maturity")}
+    for key in ("names", "debt", "debt_holdings", "equity_holdings", "outside_recovery"):
+        found[key] = getattr(network, key)
+    return found, "\n".join(network.assumptions)
+
+
+def require_same(found, expected):
+    assert found["names"] == expected["names"]
+    for key in expected.keys() - {"names"}:
+        np.testing.assert_allclose(found[key], expected[key], rtol=1e-12, err_msg=key)

@@ -27,6 +27,7 @@ app = typer.Typer(
 )
 for command in (
     systems.example,
+    systems.init,
     systems.check,
     clear.clear,
     price.price,

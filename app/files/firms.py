@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from crosshold.files.market.columns import term_of, terms_in_columns
 from crosshold.files.settings import RATIOS, Settings
 from crosshold.models.arrays import Array, Mask, Names
 from crosshold.models.limits import MAX_FIRMS, require_at_most
@@ -15,6 +16,8 @@ from crosshold.tables.formats.cells import NameIndex, key_of
 from crosshold.tables.headers import near_miss, without_unit
 from crosshold.tables.quantities import MONEY, SIGNED_MONEY, Blank, holds_numbers, numbers
 from crosshold.tables.reader import open_table
+from crosshold.tables.shaping.combining import joined
+from crosshold.tables.shaping.unit_columns import states_unit
 from crosshold.tables.source import Record
 from crosshold.tables.table import Table
 from crosshold.tables.total_rows import drop_sums
@@ -54,6 +57,8 @@ class Firms:
     """The columns that were read, NaN where an optional one is blank."""
     attributes: pd.DataFrame
     money_units: Mapping[str, str]
+    terms: Mapping[str, object]
+    """Keys of [market] that are given as columns."""
 
     @property
     def names(self) -> Names:
@@ -61,28 +66,36 @@ class Firms:
 
 
 def read_firms(settings: Settings, record: Record, *, market: bool) -> Firms:
-    """Read the table for pricing or, if `market`, for calibration."""
+    """Read the table for pricing or, if `market`, for calibration.
+
+    Faults that leave the names known are kept in `record`, so that other tables can be checked.
+    """
     classes, totals = settings.classes, settings.reconstruct is not None
     risk = "equity_volatility" if market else "volatility"
     # The ratios to read, and whether a blank has something to fall back on.
     defaults = {key: key in settings.values for key in (risk, *OPTIONAL)}
     defaults[risk] |= market and settings.prices is not None
     debt_words = {f"debt_{name}": (f"{name}_debt", name) for name in classes or ()}
-    table = open_table(settings.firms, record, debt_words | VOCABULARY)
+    parts = [open_table(source, record, debt_words | VOCABULARY) for source in settings.firms]
+    for part in parts:
+        find_name_column(part)
+        part.require(*["name"] * (len(parts) > 1), otherwise="Tables are joined by name.")
+    table = joined(parts)
     require_at_most(len(table.rows), MAX_FIRMS + 1, f"rows in {table.label}", "Merge small firms.")
-    _find_name_column(table)
     classes = classes or _evident_classes(table)
     owed = [f"debt_{name}" for name in classes] if classes else ["debt"]
     basis, needed = _basis(table, owed, market)
     if totals:
         needed.append("interbank_assets")
-    table.require("name", *needed, otherwise=_other_ways(table, needed, market))
+    lacking = table.lacks("name", *needed, otherwise=_other_ways(table, needed, market))
+    if "name" not in table.found or (lacking and not set(needed) & set(table.found)):
+        table.problems.raise_any()
     table.refuse_near_misses([*defaults, *["interbank_liabilities"] * totals])
-    drop_sums(table, table.found["name"], [table.found[word] for word in needed])
+    drop_sums(table, table.found["name"], [table.found[w] for w in needed if w in table.found])
     table.require_rows()
     names = _names(table)
     optional = ["interbank_liabilities"] * totals + ["debt"] * bool(classes)
-    values = {}
+    values = {word: np.full(len(names), np.nan) for word in needed}
     for word in dict.fromkeys(w for w in (*needed, *optional, *defaults) if w in table.found):
         unit = RATIOS.get(word, SIGNED_MONEY if word == "equity" and basis == "book" else MONEY)
         blank: Blank = "allowed" if defaults.get(word) else "refused"
@@ -97,20 +110,28 @@ def read_firms(settings: Settings, record: Record, *, market: bool) -> Firms:
     skipped = {*RESERVED, *owed, *["outside_debt"] * (basis == "outside")}
     attributes = further_columns(table, {*skipped, *values})
     attributes = attributes.assign(**{w: v for w, v in values.items() if w not in skipped})
-    table.problems.raise_any()
-    index = NameIndex(names)
-    return Firms(table.label, index, basis, classes, debt, values, attributes, table.money_units)
+    terms = terms_in_columns(table, settings.values, may_set=True)
+    with record.gathering():
+        table.problems.raise_any()
+    if len(set(names)) < len(names):
+        debt = debt * np.nan  # nothing can be checked against it
+    index, units = NameIndex(names), table.money_units
+    return Firms(table.label, index, basis, classes, debt, values, attributes, units, terms)
 
 
 def is_plain_attribute(name: str) -> bool:
     """Whether a column of this name is read back as itself, without a `columns` setting."""
     spellings = [*VOCABULARY, *(alias for aliases in VOCABULARY.values() for alias in aliases)]
-    special = near_miss(name, spellings) or without_unit(name)[1]
+    special = (
+        near_miss(name, spellings) or without_unit(name)[1] or term_of(name) or states_unit(name)
+    )
     return name in VOCABULARY or (key_of(name) == name and not special)
 
 
-def _find_name_column(table: Table) -> None:
+def find_name_column(table: Table) -> None:
     """A saved DataFrame has its names in a first column without a header."""
+    if table.source.get("transpose") and 0 in table.unclaimed():
+        table.found.setdefault("name", 0)
     if "name" in table.found or not table.headers or table.headers[0]:
         return
     has_text = any(not holds_numbers(table.columns[j]) for j in table.unclaimed()[1:])
@@ -162,6 +183,8 @@ def _other_ways(table: Table, needed: list[str], market: bool) -> str:
         return "To find outside assets from market data, run `crosshold calibrate` first."
     if market and "equity" in missing:
         return "Calibration needs each firm's market capitalisation, as equity or market_cap."
+    if "name" in missing and missing - {"name"}:
+        return "With firms across the top, use transpose = true; with a row an item, pivot."
     if missing & {"assets", "debt"}:
         return "A balance sheet has total_assets and equity instead."
     return ""
@@ -171,7 +194,10 @@ def _names(table: Table) -> Names:
     names = table.texts(table.found["name"])
     empty = [i for i, name in enumerate(names) if not name]
     table.complain(empty, lambda _: "the name is empty. Give the firm a name, or remove the row.")
-    remedy = "Give each firm one row and its own name."
+    remedy = (
+        "Give each firm one row and its own name. In a table of several years or items, choose "
+        "rows with the setting where, or make columns of them with pivot."
+    )
     table.refuse_repeats(
         names, lambda i, first: f"the name {names[i]!r} is repeated from row {first}. {remedy}"
     )

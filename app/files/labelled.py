@@ -18,7 +18,9 @@ def firms_in(table: Table, column: int, index: NameIndex) -> Indices:
     names, what = table.texts(column), table.headers[column] or "the first column"
     place = {name: index.find(name) for name in set(names)}
     found = np.array([place[name] for name in names], dtype=np.int64)
-    table.complain(found < 0, lambda i: _unknown(names[i], index, what))
+    faults = np.flatnonzero(found < 0).tolist()
+    faults = [i for i in faults if not names[i]] if table.source.get("unknown") else faults
+    table.complain(faults, lambda i: _unknown(table, names[i], index, what))
     return found
 
 
@@ -36,7 +38,8 @@ def label_column(table: Table, index: NameIndex) -> int:
     if 0 not in free:
         raise table.problems.fatal(
             "the rows have no names. Put each row's firm in a first column, so that nothing "
-            "depends on their order."
+            "depends on their order. If they are in the order of the columns, use "
+            f"{table.source.hint('labels = false')}."
         )
     return 0
 
@@ -69,7 +72,7 @@ def value_columns(table: Table, label: int, index: NameIndex) -> list[int]:
 
 
 def column_firms(table: Table, columns: list[int], index: NameIndex) -> dict[int, int]:
-    """The firm of each column, without columns of totals."""
+    """The firm of each column, without columns of totals; -1 for one that is let be outside."""
     firms = {j: index.find(table.headers[j]) for j in columns}
     strangers = [j for j, firm in firms.items() if firm < 0]
     for j in [j for j in strangers if says_total(table.headers[j])]:
@@ -77,20 +80,26 @@ def column_firms(table: Table, columns: list[int], index: NameIndex) -> dict[int
         table.record.notes.append(
             f"Column {table.headers[j]!r} of {table.label} holds totals and was left out."
         )
+    outside = strangers if table.source.get("unknown") else []
     table.problems.add_each(
-        strangers, lambda j: _unknown(table.headers[j], index, f"the header of column {j + 1}")
+        [] if outside else strangers,
+        lambda j: _unknown(table, table.headers[j], index, f"the header of column {j + 1}"),
     )
     for firm, count in Counter(firms.values()).items():
         if firm >= 0 and count > 1:
             table.problems.add(None, f"{index.names[firm]!r} has {count} columns. Keep one.")
-    return {j: firm for j, firm in firms.items() if firm >= 0}
+    return {j: firm for j, firm in firms.items() if firm >= 0 or j in outside}
 
 
-def _unknown(name: str, index: NameIndex, where: str) -> str:
+def _unknown(table: Table, name: str, index: NameIndex, where: str) -> str:
     if not name:
         return f"{where} is empty. Give the name of a firm."
     nearest = index.nearest(name) or f" The firms are {listed(index.names)}."
+    setting = table.source.hint('unknown = "outside"')
+    outside = f" If it is outside the system, use {setting}."
     return (
         f"unknown firm {name[:100]!r} in {where}.{nearest} "
         "Correct the name, or add the firm to the firms table."
+        + outside
+        * ("unknown" in table.source.role.settings)
     )

@@ -1,24 +1,26 @@
 """Putting firms, holdings and totals together as a `Network`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from crosshold.files.firms import Firms
-from crosshold.files.holdings import Holdings, read_holdings
-from crosshold.files.market.terms import by_firm
+from crosshold.files.holdings.claims import Holdings
+from crosshold.files.holdings.reading import read_holdings
+from crosshold.files.holdings.untidy import within_issues
+from crosshold.files.market.terms import by_firm, horizon_of
 from crosshold.files.settings import Settings
-from crosshold.models.arrays import Array, Numbers, Sparse
+from crosshold.models.arrays import LARGEST_AMOUNT, Array, Numbers, Sparse
 from crosshold.models.errors import InputError, listed
 from crosshold.models.from_data import balance_sheets
 from crosshold.models.from_data.curves import Horizon
-from crosshold.models.holdings import ROUNDED_EXCESS, column_sums, shares_of
+from crosshold.models.holdings import column_sums, shares_of
 from crosshold.models.limits import MAX_DENSE_FIRMS
 from crosshold.models.network import Network
 from crosshold.tables.formats.cells import NameIndex
-from crosshold.tables.problems import Problems, in_file
+from crosshold.tables.problems import in_file
 from crosshold.tables.source import Record
 
 # Holdings are kept sparse above this many firms, unless more than this share of pairs is linked.
@@ -37,6 +39,7 @@ class Structure:
     """Of each class of debt, and then of equity."""
     assets: Array | None
     recoveries: dict[str, Array]
+    horizon: Horizon
 
     def network(self, assumptions: Sequence[str]) -> Network:
         n = len(self.firms.names)
@@ -59,10 +62,19 @@ class Structure:
 
 
 def read_structure(
-    settings: Settings, record: Record, firms: Firms, horizon: Horizon, with_assets: bool
+    settings: Settings, record: Record, firms: Firms, with_assets: bool
 ) -> Structure:
-    tables = [read_holdings(source, record, firms) for source in settings.holdings or ()]
+    with record.gathering():
+        horizon = horizon_of(settings, record)
+    tables = []
+    for source in settings.holdings or ():
+        with record.gathering():
+            tables.append(read_holdings(source, record, firms, settings.values))
     label = ", ".join(dict.fromkeys(table.label for table in tables)) or firms.label
+    # Debt that is worked out from the holdings cannot be less than they are.
+    issued = firms.debt + (LARGEST_AMOUNT**2 if firms.basis == "outside" else 0)
+    tables = within_issues(tables, firms, issued, label, record)
+    record.raise_any()
     amounts, shares = (_added_up(tables, firms, field) for field in ("amount", "share"))
     debt = firms.debt
     if firms.basis == "outside":
@@ -82,12 +94,6 @@ def read_structure(
         _reconstruct(settings, record, firms, amounts)
     elif settings.holdings is None:
         _require_no_totals(settings, record, firms)
-    problems = Problems(label)
-    claims = [f"{name} debt" for name in firms.classes] if firms.classes else ["debt"]
-    for c, (claim, face) in enumerate(zip([*claims, "equity"], [*debt, 0 * debt[0]], strict=True)):
-        held = column_sums(amounts[c]), column_sums(shares[c])
-        problems.add_each(_excesses(firms, claim, face, *held), str)
-    problems.raise_any()
     for c, face in enumerate(debt):
         shares[c] = shares[c] + shares_of(amounts[c], face)
     assets = firms.values.get("assets")
@@ -104,7 +110,7 @@ def read_structure(
     keys = ("outside_recovery", "inside_recovery")
     stated = {key: by_firm(key, settings, record, firms) for key in keys}
     recoveries = {key: value for key, value in stated.items() if value is not None}
-    return Structure(firms, label, debt, shares, assets, recoveries)
+    return Structure(firms, label, debt, shares, assets, recoveries, horizon)
 
 
 def _added_up(tables: list[Holdings], firms: Firms, field: str) -> list[Sparse]:
@@ -156,17 +162,3 @@ def _require_no_totals(settings: Settings, record: Record, firms: Firms) -> None
         )
     if len(firms.names) > 1:
         record.notes.append("No holdings are given: the firms hold nothing of each other.")
-
-
-def _excesses(firms: Firms, claim: str, face: Array, lent: Array, share: Array) -> Iterator[str]:
-    limit = 1 + ROUNDED_EXCESS
-    for i in np.flatnonzero((lent > (limit - share) * face) | (share > limit)):
-        start = f"holdings of the {claim} of {firms.names[i]!r} add up to"
-        if not lent[i]:
-            yield f"{start} {100 * share[i]:.10g}%, above 100%. Check holder and issuer."
-        else:
-            yield (
-                f"{start} {lent[i] + share[i] * face[i]:.10g}, above 100% of the {face[i]:.10g} in "
-                f"{firms.label}, which is what it owes to all creditors. Check the unit, and which "
-                "firm is the holder."
-            )

@@ -1,9 +1,6 @@
 """Writing a system as files that `load` reads back to the same numbers."""
 
-import json
 import os
-import re
-from collections.abc import Mapping
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -15,6 +12,7 @@ from scipy import sparse
 from crosshold.files import firms as firm_columns
 from crosshold.files.atomic import write_files
 from crosshold.files.settings import FORMAT, RATIOS
+from crosshold.files.toml_text import toml_section
 from crosshold.models.correlation import Factors
 from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
@@ -23,7 +21,7 @@ from crosshold.tables.formats.cells import MAX_CELLS, NameIndex, cleaned, squash
 from crosshold.tables.formats.csv_text import csv_text, escaped
 from crosshold.tables.formats.text import MAX_FILE_BYTES
 from crosshold.tables.quantities import holds_numbers
-from crosshold.tables.total_rows import find_totals
+from crosshold.tables.total_rows import has_sums
 
 
 def save_system(directory: str | os.PathLike[str], network: Network, model: Merton) -> list[Path]:
@@ -70,7 +68,7 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
     doubtful = abs(model.rate) > (RATIOS["rate"].doubtful or 0)
     rate = f"{Decimal(repr(model.rate)).scaleb(2):f}%" if doubtful else model.rate
     market = {"rate": rate, "maturity": model.maturity, "correlation": correlation}
-    toml = f"{_section(top)}\n[market]\n{_section(market)}"
+    toml = f"{toml_section(top)}\n[market]\n{toml_section(market)}"
     return {"system.toml": toml} | {name: _text(name, frame) for name, frame in tables.items()}
 
 
@@ -99,7 +97,7 @@ def _firms(network: Network, model: Merton, layered: bool) -> tuple[pd.DataFrame
     settings = {key: value for key, value in settings.items() if value}
     if any(np.abs(v).max() > (RATIOS[k].doubtful or 0) for k, v in ratios.items()):
         settings["percent"] = False
-    if any(find_totals(list(network.names), np.array(list(amounts.values())).T)):
+    if has_sums(list(network.names), np.array(list(amounts.values())).T):
         settings["total_row"] = False
     frame = pd.DataFrame({"name": network.names} | amounts | ratios)
     return pd.concat([frame, attributes], axis=1), settings
@@ -137,23 +135,3 @@ def _text(name: str, frame: pd.DataFrame) -> str:
             f"{MAX_FILE_BYTES // 2**20} MiB, so it could not be read back. Save a smaller system."
         )
     return text
-
-
-def _section(values: Mapping[str, object]) -> str:
-    return "".join(
-        f"{key} = {_toml(value, key == 'assumptions')}\n" for key, value in values.items()
-    )
-
-
-def _toml(value: object, tall: bool = False) -> str:
-    if isinstance(value, Mapping):
-        keys = (key if re.fullmatch("[A-Za-z0-9_]+", key) else _toml(key) for key in value)
-        pairs = zip(keys, value.values(), strict=True)
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in pairs) + " }"
-    if isinstance(value, list):
-        items = [_toml(item) for item in value]
-        return (
-            "[\n" + "".join(f"  {x},\n" for x in items) + "]" if tall else f"[{', '.join(items)}]"
-        )
-    # JSON's strings, numbers and truth values are TOML's, but for one control character.
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

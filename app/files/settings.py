@@ -12,6 +12,7 @@ from typing import Any
 
 import pandas as pd
 
+from crosshold.files.roles import CORRELATIONS, CURVE, FIRMS, HOLDINGS, PRICES
 from crosshold.models import arrays
 from crosshold.models.arrays import Names
 from crosshold.models.errors import InputError, unknown
@@ -23,9 +24,6 @@ from crosshold.tables.numerals import reading
 from crosshold.tables.problems import in_file
 from crosshold.tables.quantities import FRACTION, Quantity
 from crosshold.tables.source import (
-    ANY_TABLE,
-    SWITCH,
-    TEXT,
     Record,
     Role,
     Source,
@@ -45,21 +43,8 @@ RATIOS = {
     "inside_recovery": FRACTION,
     "maturity": Quantity(0, 1000),
 }
-FIRMS = replace(ANY_TABLE, name="firms", key="firms")
-HOLDINGS = Role(
-    "holdings",
-    {"rows": TEXT, "kind": TEXT, "class": ((str, int), "a class's name"), "values": TEXT},
-    "holdings",
-    labels=("holder", "issuer", "class"),
-)
-PRICES = Role(
-    "prices", {"date_format": TEXT, "periods_per_year": ((int, float), "a number")}, "prices"
-)
 # Keys of [market] that take a number or a table.
-_OR_TABLE = {
-    "rate": Role("curve", {"date_format": TEXT, "compounding": TEXT}, "rate"),
-    "correlation": Role("correlation", {"loadings": SWITCH}, "correlation"),
-}
+_OR_TABLE = {"rate": CURVE, "correlation": CORRELATIONS}
 
 
 @dataclass(frozen=True)
@@ -74,19 +59,21 @@ class Settings:
     label: str
     values: Mapping[str, Any]
     """Each given key that has no field below, as its reader returns it."""
-    firms: Source
+    faults: list[str]
+    """Of keys, which are None in `values`. They are reported with those of the tables."""
+    firms: tuple[Source, ...]
     holdings: tuple[Source, ...] | None = None
-    prices: Source | None = None
+    prices: tuple[Source, ...] | None = None
     reconstruct: Reconstruction | None = None
     classes: Names | None = None
     assumptions: tuple[str, ...] = ()
 
 
 def read_settings(path: Path) -> tuple[Settings, Record]:
-    if path.suffix.lower() in (".csv", ".tsv", ".xlsx"):
+    if path.suffix.lower() in (".csv", ".tsv", ".xlsx", ".xls", ".xlsb", ".ods"):
         raise InputError(
             f"{path} is a table. Give a system file (.toml) that names it, as in "
-            f'firms = "{path.name}"; `crosshold example DIR` writes one to start from.'
+            f'firms = "{path.name}"; `crosshold init {path.name}` writes one to start from.'
         )
     if path.is_dir() and (path / "system.toml").is_file():
         path = path / "system.toml"
@@ -126,16 +113,28 @@ def checked_settings(given: Mapping[str, Any], label: str) -> Settings:
         market = given.get("market", {})
         if not isinstance(market, Mapping):
             raise InputError("market must be a section: write [market], then its keys.")
-        top = {key: value for key, value in given.items() if key not in ("format", "market")}
+        if "scenario" in given and "firms" not in given:
+            raise InputError(
+                "This is a scenario file. Give the system file first, and this after it."
+            )
+    top = {key: value for key, value in given.items() if key not in ("format", "market")}
+    record, readers = Record(), TOP_KEYS | MARKET_KEYS
+    with record.gathering(), in_file(label):
         _require_keys(top, market)
         if "firms" not in given:
             raise InputError('no firms table is named. Add a first line firms = "firms.csv".')
-        readers = TOP_KEYS | MARKET_KEYS
-        values: dict[str, Any] = {
-            key: readers[key](value, key) for key, value in {**top, **market}.items()
-        }
+    stated = {key: value for key, value in {**top, **market}.items() if key in readers}
+    values: dict[str, Any] = dict.fromkeys(stated)
+    for key, value in stated.items():
+        with record.gathering(), in_file(label):
+            values[key] = readers[key](value, key)
+    if not values.get("firms") or values.get("classes", ()) is None:
+        record.raise_any()
+    # As save_system writes it: whatever its firms and attributes are called, they are meant.
+    if "format" in given and list(market) == ["rate", "maturity", "correlation"]:
+        values["firms"] = tuple(replace(source, trusted=True) for source in values["firms"])
     fields = {key: values.pop(key) for key in Settings.__annotations__ if key in values}
-    return Settings(label, values, **fields)
+    return Settings(label, values, record.errors, **fields)
 
 
 def require_format(stated: object, newest: int) -> None:
@@ -149,8 +148,6 @@ def require_format(stated: object, newest: int) -> None:
 
 
 def _require_keys(given: Mapping[str, Any], market: Mapping[str, Any]) -> None:
-    if "scenario" in given and "firms" not in given:
-        raise InputError("This is a scenario file. Give the system file first, and this after it.")
     faults = [
         *(f"Move {k} into [market]." for k in given if k in MARKET_KEYS and k not in TOP_KEYS),
         *(f"Move {k} above [market]." for k in market if k in TOP_KEYS and k not in MARKET_KEYS),
@@ -174,9 +171,14 @@ def _switch(value: object, key: str) -> bool:
     return value
 
 
-def _holdings(given: object, _: str) -> tuple[Source, ...]:
-    tables = given if isinstance(given, list | tuple) else [given]
-    return tuple(source_of(table, HOLDINGS) for table in tables)
+def tables_of(role: Role, at_least_one: bool = True) -> Callable[[object, str], tuple[Source, ...]]:
+    """The reader of a key that names a table or a list of them."""
+
+    def read(given: object, _: str) -> tuple[Source, ...]:
+        tables = given if isinstance(given, list | tuple) else [given]
+        return tuple(source_of(table, role) for table in tables or [None] * at_least_one)
+
+    return read
 
 
 def _ratio(value: object, key: str) -> object:
@@ -237,11 +239,11 @@ def _texts(given: object, key: str) -> tuple[str, ...]:
 # Each key, and what checks and converts its value. A new key needs a line here and no other.
 Readers = dict[str, Callable[[object, str], object]]
 TOP_KEYS: Readers = {
-    "firms": lambda given, _: source_of(given, FIRMS),
-    "holdings": _holdings,
+    "firms": tables_of(FIRMS),
+    "holdings": tables_of(HOLDINGS, at_least_one=False),
     "reconstruct": _reconstruction,
     "classes": _classes,
-    "prices": lambda given, _: source_of(given, PRICES),
+    "prices": tables_of(PRICES),
     "assumptions": _texts,
     **dict.fromkeys(("outside_recovery", "inside_recovery"), _ratio),
     "repair_correlation": _switch,

@@ -2,10 +2,12 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from crosshold.files.firms import read_firms
+import pandas as pd
+
+from crosshold.files.firms import Firms, read_firms
 from crosshold.files.market.terms import by_firm, correlation_of, horizon_of
 from crosshold.files.network import read_structure
 from crosshold.files.settings import Settings, keyword_settings, read_settings
@@ -22,6 +24,8 @@ class System:
     model: Merton
     inputs: dict[str, str]
     """SHA-256 of each file that was read, by its name as written."""
+    columns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """What each column of each table was `read_as`."""
 
 
 def load(path: str | os.PathLike[str]) -> tuple[Network, Merton]:
@@ -39,7 +43,9 @@ def load_system(path: str | os.PathLike[str]) -> System:
 
 
 def from_tables(
-    firms: TableLike, holdings: TableLike | Sequence[TableLike] | None = None, **settings: object
+    firms: TableLike | Sequence[TableLike],
+    holdings: TableLike | Sequence[TableLike] | None = None,
+    **settings: object,
 ) -> tuple[Network, Merton]:
     """Build a system from DataFrames or paths, exactly as a system file would.
 
@@ -58,23 +64,51 @@ def from_tables(
     return system.network, system.model
 
 
+def read_basics(settings: Settings, record: Record, *, market: bool) -> tuple[Settings, Firms]:
+    """The firms, and the settings with what the firms' columns add to them."""
+    record.errors += settings.faults
+    firms = None
+    with record.gathering():
+        firms = read_firms(settings, record, market=market)
+    if firms is None:
+        with record.gathering():
+            horizon_of(settings, record)
+        record.raise_any()
+    assert firms is not None
+    return replace(settings, values={**firms.terms, **settings.values}), firms
+
+
 def _system(settings: Settings, record: Record) -> System:
-    firms = read_firms(settings, record, market=False)
-    volatility = by_firm("volatility", settings, record, firms)
-    if volatility is None:
-        raise InputError(
-            f"{settings.label}: no volatility of outside assets is given. Add it to [market], "
-            f"or as a column of {firms.label}; `crosshold calibrate` finds it from market data."
-        )
-    horizon = horizon_of(settings, record)
-    structure = read_structure(settings, record, firms, horizon, with_assets=True)
-    correlation = correlation_of(settings, record, firms)
+    settings, firms = read_basics(settings, record, market=False)
+    with record.gathering():
+        volatility = by_firm("volatility", settings, record, firms)
+        if volatility is None and not settings.faults:
+            raise InputError(
+                f"{settings.label}: no volatility of outside assets is given. Add it to [market], "
+                f"or as a column of {firms.label}; `crosshold calibrate` finds it from market data."
+            )
+    with record.gathering():
+        structure = read_structure(settings, record, firms, with_assets=True)
+    with record.gathering():
+        correlation = correlation_of(settings, record, firms)
+    record.raise_any()
+    assert volatility is not None
     drift = by_firm("drift", settings, record, firms)
     if settings.prices is not None:
         record.notes.append("The prices table is for calibration, and is not used here.")
     network = structure.network([*settings.assumptions, *record.notes])
     with in_file(settings.label):
         model = Merton(
-            structure.assets, volatility, correlation, *horizon, drift=drift, names=firms.names
+            structure.assets,
+            volatility,
+            correlation,
+            *structure.horizon,
+            drift=drift,
+            names=firms.names,
         )
-    return System(network, model, record.inputs)
+    return System(network, model, record.inputs, columns_read(record))
+
+
+def columns_read(record: Record) -> pd.DataFrame:
+    rows = [row for of_table in record.columns for row in of_table()]
+    return pd.DataFrame(rows, columns=["table", "column", "read_as"]).set_index(["table", "column"])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -14,13 +15,13 @@ from crosshold.tables.table import Table
 
 Column = NDArray[np.generic] | list[str | float]
 # Leading zeros, or more digits than a float holds.
-_CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
+_CODE = re.compile(r"^(0[0-9]+|[0-9]{16,})$", re.MULTILINE)
 
 
 def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
     """Every column but the `skipped` ones of ours and a saved index, under a lower-case name."""
     ours = {j: word for word, j in table.found.items()}
-    mapped = table.source.get("columns", {})
+    mapped = table.mapping
     frame: dict[str, Column] = {}
     for j, header in enumerate(table.headers):
         name = ours[j] if j in ours else key_of(_without_common_unit(table, header)) or header
@@ -31,8 +32,11 @@ def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
                 continue
             name = header
         if name in frame:
-            table.problems.add(None, f"there is more than one column {name!r}. Rename one.")
+            name = next(f"{name}_{k}" for k in count(2) if f"{name}_{k}" not in frame)
+            table.record.notes.append(f"{table.label} repeats {header!r}: one is named {name}.")
         frame[name] = typed(table, j)
+        home, place = table.home(j)
+        home.uses[place] = f"attribute {name}"
     return pd.DataFrame(frame, index=pd.RangeIndex(len(table.rows)))
 
 
@@ -50,11 +54,12 @@ def is_saved_index(table: Table, column: int) -> bool:
 
 
 def typed(table: Table, column: int) -> Column:
+    table, column = table.home(column)
     cells, texts = table.columns[column], table.texts(column)
     if not table.is_listed(column, "text"):
         if texts and all(text.casefold() in ("true", "false") for text in texts):
             return np.array([text.casefold() == "true" for text in texts])
-        coded = any(isinstance(cell, str) and _CODE.fullmatch(cell) for cell in cells)
+        coded = _CODE.search("\n".join(cell for cell in cells if isinstance(cell, str)))
         if not any(texts) or (holds_numbers(cells) and not coded):
             values = numbers(table, column, ANY_NUMBER, blank="missing")
             whole = all(re.fullmatch("-?[0-9]{1,15}", text) for text in texts)

@@ -36,7 +36,7 @@ def without_unit(header: str) -> tuple[str, str]:
 def matching(word: str, headers: list[str], free: Iterable[int]) -> list[int]:
     """The headers that equal `word`, but for case, spacing and a unit if none does exactly."""
     free, wanted = list(free), squashed(word)
-    exact = [j for j in free if headers[j] == word]
+    exact = [j for j in free if headers[j] in (word, f"{word} 00:00:00")]  # a workbook's date
     if exact or not wanted:
         return exact
     alike = [j for j in free if squashed(headers[j]) == wanted]

@@ -1,17 +1,17 @@
 """Numbers as spreadsheets write them: decimal commas, thousands separators, percentages."""
 
-import math
 import re
 import unicodedata
 from decimal import Decimal
 from typing import NamedTuple
 
-from crosshold.tables.formats.cells import Cell, Percent, cleaned
+from crosshold.tables.formats.cells import Cell, Shown, cleaned
 
 NOTHING = frozenset({"", "-", "--", "\u2013", "\u2014"})
 NOT_AVAILABLE = frozenset({"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", ".", "..", "<na>"})
 
 _PLAIN = re.compile(r"-?(?:[0-9]+|(?:0|[0-9]{4,})\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))")
+_NIL = re.compile(r"[$€£¥₹]? *(--?|[\u2012-\u2015\u2212]|nil) *[$€£¥₹]?", re.IGNORECASE)
 _CURRENCY = re.compile(r"[$€£¥₹]")
 
 
@@ -57,7 +57,7 @@ def reading(cell: Cell) -> Reading:
     ((1234.0, 1.234), (None, 1234.5), (0.125, None, True))
     """
     if isinstance(cell, float | int):
-        return Reading(float(cell), float(cell), isinstance(cell, Percent))
+        return Reading(float(cell), float(cell), isinstance(cell, Shown) and cell.percent)
     if not isinstance(cell, str) or not cell or len(cell) > 100:
         return NO_NUMBER
     if _PLAIN.fullmatch(cell):
@@ -69,6 +69,7 @@ def reading(cell: Cell) -> Reading:
     symbol = _CURRENCY.search(text)
     if symbol:
         text = re.sub(r"^([-(]? ?)[$€£¥₹] ?| ?[$€£¥₹]$", r"\1", text, count=1)
+    text = re.sub(r"^(\(.*)\) ?%$", r"\1%)", text)
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1].strip()
     elif text.endswith("-"):
@@ -86,9 +87,9 @@ def is_missing(cell: Cell) -> bool:
     return isinstance(cell, str) and (cell in NOTHING or cell.casefold() in NOT_AVAILABLE)
 
 
-def hundredth(value: float) -> float:
-    """`value / 100` without the rounding error that would make 12.3% differ from 0.123."""
-    return float(Decimal(repr(float(value))).scaleb(-2)) if math.isfinite(value) else value
+def is_nil(cell: Cell) -> bool:
+    """Whether this is the dash that accountants write for 0."""
+    return isinstance(cell, str) and bool(_NIL.fullmatch(cell))
 
 
 def _value(pattern: re.Pattern[str], text: str, percent: bool) -> float | None:

@@ -11,8 +11,10 @@ T = TypeVar("T")
 
 
 class Problems:
-    def __init__(self, label: str) -> None:
-        self.label = label
+    def __init__(self, label: str, parts: Iterable["Problems"] = ()) -> None:
+        self.label, self._parts = label, list(parts)
+        self.line = "row"
+        """What a row is in the file."""
         self._count = 0
         self._found: list[tuple[int, str]] = []
 
@@ -34,7 +36,7 @@ class Problems:
                 self._count += 1
 
     def raise_any(self) -> None:
-        if self._count:
+        if self._count or any(part._count for part in self._parts):
             raise self._error()
 
     def fatal(self, message: str, row: int | None = None) -> InputError:
@@ -43,14 +45,27 @@ class Problems:
         return self._error()
 
     def _error(self) -> InputError:
+        return InputError("\n".join(each._text() for each in (*self._parts, self) if each._count))
+
+    def _text(self) -> str:
         shown = sorted(self._found, key=lambda problem: problem[0])[:MOST_SHOWN]
         if self._count == 1:
             row, message = shown[0]
-            return InputError(f"{self.label}{f', row {row}' * bool(row)}: {message}")
-        lines = [f"  {f'row {row}: ' * bool(row)}{message}" for row, message in shown]
+            return f"{self.label}{f', {self.line} {row}' * bool(row)}: {message}"
+        lines = [f"  {f'{self.line} {row}: ' * bool(row)}{message}" for row, message in shown]
         if self._count > len(shown):
             lines.append(f"  and {self._count - len(shown):,} more.")
-        return InputError("\n".join([f"{self.label} has {self._count:,} problems:", *lines]))
+        return "\n".join([f"{self.label} has {self._count:,} problems:", *lines])
+
+
+def in_rows(numbers: Iterable[int]) -> str:
+    """
+    >>> in_rows([4]), in_rows(range(2, 20))
+    ('row 4', 'rows 2, 3, 4, 5, 6, 7, 8, 9 and 10 more')
+    """
+    rows = list(numbers)
+    more = f" and {len(rows) - 8:,} more" * (len(rows) > 8)
+    return f"row{'s' * (len(rows) > 1)} {', '.join(map(str, rows[:8]))}{more}"
 
 
 @contextmanager

@@ -3,20 +3,25 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Literal, cast
 
 import numpy as np
 
 from crosshold.models.arrays import LARGEST_AMOUNT, Array, Mask
-from crosshold.tables.formats.cells import Cell
+from crosshold.tables.formats.cells import Cell, Shown, Uncalculated, shifted
 from crosshold.tables.headers import without_unit
-from crosshold.tables.numerals import NOTHING, Reading, hundredth, is_missing, reading
+from crosshold.tables.numerals import NOTHING, Reading, is_missing, is_nil, reading
 from crosshold.tables.table import Table
+from crosshold.tables.units import Units, currencies_in, magnitude_in
 
 Blank = Literal["refused", "allowed", "missing"]
 
 _PLAIN_COLUMN = re.compile(r"[-+0-9.eE\n]*")
+_SIMPLE_COLUMN = re.compile(r"(?:(?:-?[0-9]{1,40}(?:\.[0-9]{1,40})?)?\n)*+")
+# The marks of footnotes that no number could end in.
+_STARS = re.compile(r"(?<=[0-9%)]) ?([*†‡]+|\([a-z]\)|\[\w\])$")
 _PROVES_POINT = re.compile(r"\.(?![0-9]{3}(?![0-9]))|(?<![0-9])0\.|[0-9]{4}\.")
 
 
@@ -30,6 +35,7 @@ class Quantity:
     """How far beyond its bounds a value is still let through."""
     own_unit: bool = False
     """Whether its currency may differ from that of the table's other amounts."""
+    if_negative: str = "Give a number of 0 or more."
 
 
 MONEY = Quantity(0, LARGEST_AMOUNT)
@@ -51,35 +57,53 @@ def numbers(
     `blank` is "refused", "allowed" (an empty cell or a dash), or "missing" (also n/a or NaN).
     `owners` names each row, for messages.
     """
+    table, column = table.home(column)
     cells, header = table.columns[column], table.headers[column]
+    table.uses.setdefault(column, "numbers")
     low, high = quantity.low - quantity.slack, quantity.high + quantity.slack
+    is_money = quantity.doubtful is None
     plain = _plain(table, column, quantity, blank != "refused")
     if plain is not None:
+        if is_money:
+            _check_money_unit(table, column, quantity, set())
         return plain
     seen = {cell: reading(cell) for cell in cells}
+    starred = {c: _STARS.sub("", c) for c in seen if isinstance(c, str) and c[-1:] in "*†‡)]"}
+    seen |= {c: reading(bare) for c, bare in starred.items() if not seen[c].is_number}
+    if nil := {c for c in seen if is_money and blank == "refused" and is_nil(c)}:
+        seen |= dict.fromkeys(nil, Reading(0.0, 0.0))
+        count = sum(cell in nil for cell in cells)
+        dashes = "1 dash is" if count == 1 else f"{count:,} dashes are"
+        table.record.notes.append(f"In {header} of {table.label}, {dashes} read as 0.")
     mark = _decimal_mark(table, column, seen)
     side = int(mark == ",")
     values = np.array([seen[cell][side] for cell in cells], dtype=np.float64)
 
     def complain(rows: Mask, fault: Callable[[int], str]) -> None:
         what = header or "the value"
-        table.complain(rows, lambda i: f"{what}{f' of {owners[i]!r}' if owners else ''} {fault(i)}")
+        table.complain(
+            rows, lambda i: f"{what}{f' of {owners[i]!r}' if owners else ''} {fault(i)}", header
+        )
         values[rows] = np.nan
 
     unread = np.isnan(values)
     if blank != "refused":
-        skipped = {c for c in seen if c in NOTHING or (blank == "missing" and is_missing(c))}
+        skipped = {
+            c for c in seen if c in NOTHING or is_nil(c) or (blank == "missing" and is_missing(c))
+        }
         unread &= np.array([cell not in skipped for cell in cells], dtype=bool)
     complain(unread, lambda i: _not_a_number(table, cells[i], mark))
-    # 0.5 and Percent(0.5) are one key of `seen`, so only text can be looked up there.
+    # 0.5 and a percentage of 0.5 are one key of `seen`, so only text can be looked up there.
     signed = np.array(
         [(seen[c] if isinstance(c, str) else reading(c)).percent for c in cells], bool
     )
     if quantity.doubtful is None:
+        merged = np.array([isinstance(cell, Shown) and cell.merged for cell in cells], dtype=bool)
+        complain(merged & (values != 0), lambda _: "is merged over rows. Give each its own amount.")
         complain(signed, lambda i: f"is a percentage, {_shown(cells[i])}. Give an amount.")
-        _check_money_unit(table, header, quantity, {found.currency for found in seen.values()})
+        _check_money_unit(table, column, quantity, {found.currency for found in seen.values()})
     elif _in_percent(table, column, quantity):
-        values[~signed] = [hundredth(value) for value in values[~signed]]
+        values[~signed] = [shifted(value, -2) for value in values[~signed]]
     elif table.source.get("percent") is not False:
         doubtful = ~signed & (np.abs(values) > quantity.doubtful * (1 + 1e-9))
         doubtful &= (values / 100 >= low) & (values / 100 <= high)
@@ -94,13 +118,13 @@ def _plain(table: Table, column: int, quantity: Quantity, gaps: bool) -> Array |
     cells = table.columns[column]
     if table.source.get("decimal") == "," or table.source.get("percent"):
         return None
-    if without_unit(table.headers[column])[1] or (not gaps and "" in cells):
+    if without_unit(table.headers[column])[1] == "%" or (not gaps and "" in cells):
         return None
     try:
-        text = "\n".join(cast(list[str], cells))
+        text = "\n".join(cast(list[str], [cell for cell in cells if type(cell) is not float]))
         if not _PLAIN_COLUMN.fullmatch(text) or ("." in text and not _PROVES_POINT.search(text)):
             return None
-        values = np.array([float(cast(str, cell) or "nan") for cell in cells])
+        values = np.array([float(cast(str, cell)) if cell != "" else np.nan for cell in cells])
     except (TypeError, ValueError):
         return None
     largest = quantity.high if quantity.doubtful is None else min(quantity.high, quantity.doubtful)
@@ -109,12 +133,18 @@ def _plain(table: Table, column: int, quantity: Quantity, gaps: bool) -> Array |
 
 def holds_numbers(cells: list[Cell]) -> bool:
     """Whether there are numbers, and nothing else but gaps."""
+    with suppress(TypeError):
+        if _SIMPLE_COLUMN.fullmatch("\n".join(cast(list[str], cells)) + "\n"):
+            return any(cells)
     present = [cell for cell in set(cells) if not is_missing(cell)]
     return bool(present) and all(reading(cell).is_number for cell in present)
 
 
 def rough_numbers(table: Table, column: int) -> Array:
     """A column's numbers without any checks, NaN for whatever is not one."""
+    table, column = table.home(column)
+    if (plain := _plain(table, column, ANY_NUMBER, gaps=True)) is not None:
+        return plain
     readings = [reading(cell) for cell in table.columns[column]]
     marks = {found.mark for found in readings} - {None} or _table_marks(table)
     comma = table.source.get("decimal", "," if marks == {","} else ".") == ","
@@ -168,26 +198,46 @@ def _in_percent(table: Table, column: int, quantity: Quantity) -> bool:
         return False
     if setting is not True and table.is_listed(column, "percent"):
         return True
-    by_header = column in table.found.values() and without_unit(table.headers[column])[1] == "%"
+    by_header = (column in table.found.values() or table.source.role.has_amounts) and without_unit(
+        table.headers[column]
+    )[1] == "%"
     return quantity != ANY_NUMBER and (setting is True or by_header)
 
 
-def _check_money_unit(table: Table, header: str, quantity: Quantity, symbols: set[str]) -> None:
-    if len(symbols - {""}) > 1:
-        table.problems.add(None, f"{header} mixes currencies. Convert all amounts to one.")
+def _check_money_unit(table: Table, column: int, quantity: Quantity, symbols: set[str]) -> None:
+    header = table.headers[column]
+    shown = [] if table.separator else [c for c in table.columns[column] if isinstance(c, Shown)]
+    symbols = symbols | {cell.currency for cell in shown}
     unit = without_unit(header)[1]
     if unit == "%":
         table.problems.add(None, f"{header!r} is in percent. Give amounts.")
-    elif unit and not quantity.own_unit:
+        return
+    if any(cell.shortened for cell in shown):
+        table.record.warn(
+            f"The number format of {header!r} in {table.label} shows thousands or millions. "
+            "The full amounts are read: check that the other amounts are in that unit too."
+        )
+    magnitudes = {cell.magnitude for cell in shown}
+    is_name = column not in table.found.values() and not table.mapping
+    if not quantity.own_unit and (unit or not is_name):
+        symbols |= currencies_in(header) if len(currencies_in(header)) == 1 else set()
+        magnitudes.add(magnitude_in(unit or " ".join(re.findall(r"[(\[](.*?)[)\]]", header))))
         table.money_units.setdefault(unit.replace(" ", ""), header)
-        if len(table.money_units) > 1:
+        table.money_units.pop("", None)
+        if len({magnitude_in(without_unit(h)[1]) for h in table.money_units.values()}) > 1:
             first = next(iter(table.money_units.values()))
             message = f"{first!r} and {header!r} state different units. Convert them to one."
             table.problems.add(None, message)
             table.money_units.popitem()
+            return
+    units = Units() if quantity.own_unit else table.record.units
+    if clash := units.clash(f"{header!r} of {table.label}", symbols, magnitudes):
+        table.problems.add(None, clash)
 
 
 def _not_a_number(table: Table, cell: Cell, mark: str) -> str:
+    if isinstance(cell, Uncalculated):
+        return cell.fault
     if cell == "":
         return "is empty. Give a number."
     if reading(cell).is_number:
@@ -210,8 +260,8 @@ def _doubtful(table: Table, column: int, value: float, quantity: Quantity) -> st
 
 def _out_of_range(value: float, quantity: Quantity) -> str:
     if value < 0 <= quantity.low:
-        return f"is negative, {value:g}. Give a number of 0 or more."
-    above = f" ({100 * value:g}%, above 100%)" * (quantity == FRACTION)
+        return f"is negative, {value:g}. {quantity.if_negative}"
+    above = f" ({100 * value:g}%, above 100%)" * (quantity.low == 0 and quantity.high == 1)
     return f"is {value:g}{above}. Give a finite number from {quantity.low:g} to {quantity.high:g}."
 
 

@@ -1,10 +1,14 @@
 """Telling rows of totals from other rows, some of which are called Total."""
 
+import json
 import re
 
 import numpy as np
 
-from crosshold.models.arrays import Array
+from crosshold.models.arrays import LARGEST_AMOUNT, Array
+from crosshold.models.errors import listed
+from crosshold.tables import subtotals
+from crosshold.tables.problems import in_rows
 from crosshold.tables.quantities import rough_numbers
 from crosshold.tables.table import Table
 
@@ -32,7 +36,8 @@ def drop_totals(table: Table, places: list[int]) -> None:
 
 
 def drop_named_totals(table: Table, column: int) -> None:
-    drop_totals(table, [i for i, text in enumerate(table.texts(column)) if says_total(text)])
+    words = set(filter(says_total, set(table.texts(column))))
+    drop_totals(table, [i for i, text in enumerate(table.texts(column)) if text in words])
 
 
 def drop_sums(table: Table, label_column: int, amount_columns: list[int]) -> None:
@@ -42,19 +47,44 @@ def drop_sums(table: Table, label_column: int, amount_columns: list[int]) -> Non
         return
     labels = table.texts(label_column)
     amounts = np.array([rough_numbers(table, j) for j in amount_columns]).T
-    totals, doubtful = find_totals(labels, amounts.reshape(len(labels), -1))
+    amounts = amounts.reshape(len(labels), -1)
+    totals, doubtful = find_totals(labels, amounts)
+    likely, possible = _unnamed_sums(labels, amounts, totals)
+    totals += [i for i in likely if says_total(labels[i]) or not labels[i]]
+    doubtful = sorted({*doubtful, *likely} - set(totals))
     if setting:
-        stated = [i for i in doubtful if says_total(labels[i])] or [len(labels) - 1]
-        totals = sorted({*totals, *stated}) if doubtful or not totals else totals
-    else:
-        table.complain(
-            doubtful,
-            lambda i: (
-                f"{labels[i]!r} may or may not be a row of totals. To leave it out use "
-                f"{table.source.hint('total_row = true')}; to keep it, total_row = false."
-            ),
+        stated = [i for i in doubtful if says_total(labels[i]) or i in likely] or [len(labels) - 1]
+        totals = [*totals, *stated] if doubtful or not totals else totals
+    elif doubtful:
+        quoted = ", ".join(json.dumps(labels[i], ensure_ascii=False) for i in doubtful[:20])
+        table.doubt(
+            f"{listed((labels[i] for i in doubtful), 20)}, in "
+            f"{in_rows(table.rows[i] for i in doubtful)}, may be totals of other rows. To leave "
+            f"them out use {table.source.hint(f'exclude = [{quoted}]')}, or total_row = true; "
+            "to keep them, total_row = false.",
+            table.rows[doubtful[0]],
         )
-    drop_totals(table, totals)
+    if possible := [i for i in possible if i not in (*totals, *doubtful)]:
+        table.record.warn(
+            f"In {table.label}, the amounts of {listed(labels[i] for i in possible)} "
+            f"({in_rows(table.rows[i] for i in possible)}) are the sums of other rows. If they are "
+            "subtotals, leave them out with the setting exclude; if not, set total_row = false."
+        )
+    drop_totals(table, sorted(set(totals)))
+
+
+def has_sums(labels: list[str], amounts: Array) -> bool:
+    """Whether reading these rows would drop one, or say anything about one."""
+    return any(find_totals(labels, amounts)) or any(_unnamed_sums(labels, amounts, []))
+
+
+def _unnamed_sums(
+    labels: list[str], amounts: Array, totals: list[int]
+) -> tuple[list[int], list[int]]:
+    rest = np.setdiff1d(np.arange(len(labels)), totals)
+    usable = np.where(np.abs(amounts) <= LARGEST_AMOUNT, amounts, np.nan)[rest]
+    likely, possible = subtotals.suspects([labels[i] for i in rest], usable)
+    return rest[likely].tolist(), rest[possible].tolist()
 
 
 def find_totals(labels: list[str], amounts: Array) -> tuple[list[int], list[int]]:

@@ -1,14 +1,15 @@
-"""`crosshold example` and `crosshold check`."""
+"""`crosshold example`, `crosshold init` and `crosshold check`."""
 
 import shlex
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from crosshold.cli import options
-from crosshold.cli.waiting import compile_notice
-from crosshold.plots.labels import printable
+from crosshold.cli.terminal import print_sentences
+from crosshold.models.errors import InputError
+from crosshold.text import printable
 
 
 def example(
@@ -22,16 +23,40 @@ def example(
     print(f"  crosshold price {printable(shlex.quote(str(written[0])))}")
 
 
-def check(
-    system: options.SystemFile, out: options.Out = None, as_json: options.Json = False
+def init(
+    files: Annotated[list[Path], Argument(metavar="FILE...", help="Your CSV files and workbooks.")],
+    out: Annotated[
+        Path, Option("--out", "-o", metavar="PATH", help="The file to write, or its folder.")
+    ] = Path("system.toml"),
 ) -> None:
-    """Validate a system and summarise it."""
-    from crosshold.cli.delivery import Delivery, input_files
-    from crosshold.files.system import load_system
-    from crosshold.report.kinds.overview import overview
+    """Recognise your tables, and write a system file for them."""
+    from crosshold.files.guessing.draft import draft_system
 
-    loaded = load_system(system)
-    delivery = Delivery(out, as_json, input_files(system, loaded.inputs))
-    with compile_notice():
-        result = overview(loaded.network, loaded.model)
-    delivery.deliver(result, network=loaded.network)
+    path = out if out.suffix.lower() == ".toml" and not out.is_dir() else out / "system.toml"
+    draft = draft_system(files, path.parent)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with path.open("x", encoding="utf-8") as stream:
+            stream.write(draft.text)
+    except FileExistsError:
+        raise InputError(f"{path} exists already. Name another file with --out.") from None
+    print_sentences(draft.findings, "- ")
+    print(f"\nWrote {printable(path)}. Look through the lines marked CHECK and FILL IN.")
+    print_sentences(draft.questions, "To do: ")
+    print(
+        f"Then run\n  crosshold {draft.command} {printable(shlex.quote(str(path)))} --out results"
+    )
+
+
+def check(system: options.SystemFile, output: options.Output) -> None:
+    """Validate a system, summarise it, and show which column became what."""
+    from crosshold.cli.command import Command
+    from crosshold.files.system import load_system
+    from crosshold.report.kinds.overview import Overview, overview
+
+    command, loaded = Command(output, Overview), load_system(system)
+    command.add_inputs(loaded.inputs, system)
+    command.network = loaded.network
+    with command.working():
+        result = overview(loaded.network, loaded.model, loaded.columns)
+    command.deliver(result)

@@ -8,10 +8,12 @@ from crosshold.models.correlation import Factors
 from crosshold.models.errors import listed
 from crosshold.models.limits import MAX_DENSE_FIRMS, require_at_most
 from crosshold.tables.formats.cells import NameIndex
+from crosshold.tables.numerals import reading
 from crosshold.tables.quantities import Quantity, numbers
 from crosshold.tables.reader import open_table
 from crosshold.tables.source import Record, Source
 from crosshold.tables.table import Table
+from crosshold.tables.total_rows import says_total
 
 CORRELATION = Quantity(-1, 1, 1.5, slack=0.5)  # a little beyond 1 is left for the repair
 
@@ -23,11 +25,21 @@ def read_correlation(
     table = open_table(source, record, {"name": ("firm",)}, index)
     if table.found.get("name") and index.find(table.headers[table.found["name"]]) >= 0:
         table.found.clear()  # the column of a firm that happens to be called so
+    if len(table.headers) > 1 and all(
+        reading(header).is_number and index.find(header) < 0 for header in table.headers
+    ):
+        raise table.problems.fatal(
+            "it has no names. Name its rows and columns or, for a matrix in the order of the "
+            f"firms, use {source.hint('labels = false')}."
+        )
     label = labelled.label_column(table, index)
+    others = _drop_others(table, label, index)
     side = labelled.row_firms(table, label, index)
     table.require_rows()
     _require_all(table, index, set(side.tolist()), "row")
     columns = labelled.value_columns(table, label, index)
+    columns = [j for j in columns if others.find(table.headers[j]) < 0]
+    table.uses[label] = "name"
     labels = table.texts(label)
     by_firm = any(index.find(table.headers[j]) >= 0 for j in columns)
     if source.get("loadings", not by_firm and len(columns) < max(len(index.names), 2)):
@@ -53,6 +65,26 @@ def read_correlation(
     matrix = np.empty((n, n))
     matrix[np.ix_(side, np.array(list(top.values())))] = np.array(read).T
     return _mirrored(table, matrix, index), table.label
+
+
+def _drop_others(table: Table, label: int, index: NameIndex) -> NameIndex:
+    """Leave out the rows beyond those of the firms, if all of those are there."""
+    labels = table.texts(label)
+    if len({index.find(text) for text in labels} - {-1}) < len(index.names):
+        return NameIndex(())
+    rows = [
+        i
+        for i, text in enumerate(labels)
+        if text and index.find(text) < 0 and not says_total(text)
+        if any(reading(cells[i]).is_number for cells in table.columns[:50] + table.columns[-1:])
+    ]
+    others = NameIndex(labels[i] for i in rows)
+    if rows:
+        table.record.notes.append(
+            f"{table.label} also has {listed(others.names)}: not firms, so left out."
+        )
+    table.drop_rows(rows)
+    return others
 
 
 def _require_all(table: Table, index: NameIndex, present: set[int], what: str) -> None:

@@ -20,6 +20,8 @@ from crosshold.tables.source import Record, Source
 
 def horizon_of(settings: Settings, record: Record) -> Horizon:
     values = settings.values
+    if any(values.get(key, 0) is None for key in ("rate", *Terms._fields)):
+        return Horizon(0.0, 1.0)  # a fault of the system file, which is reported
     for key, default in (("rate", "0"), ("maturity", "1 year")):
         if key not in values:
             record.notes.append(f"No {key} is given: it is taken to be {default}.")

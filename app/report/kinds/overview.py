@@ -20,9 +20,10 @@ class Overview(Result):
 
     firms = Table()
     system = Table()
+    columns = Table()
 
 
-def overview(network: Network, model: Merton) -> Overview:
+def overview(network: Network, model: Merton, columns: pd.DataFrame) -> Overview:
     model = model.aligned(network.names)
     debt, outside = network.total_debt, network.outside_shares
     owed_inside = ((1 - outside[:-1]) * network.class_debt).sum(axis=0)
@@ -49,6 +50,7 @@ def overview(network: Network, model: Merton) -> Overview:
     tables = {
         "firms": pd.DataFrame(firms, index=pd.Index(network.names, name="name")),
         "system": pd.DataFrame({"value": totals}, dtype=float).rename_axis("measure"),
+        "columns": columns,
     }
     settings = {"rate": model.rate, "maturity": model.maturity, "default_costs": network.has_costs}
     return Overview(tables, settings, network.notes, fingerprints(network, model))
@@ -71,4 +73,7 @@ def overview_summary(result: Overview) -> Summary:
         + (f"{named(failing)} will default." if len(failing) else "no firm defaults."),
     ]
     columns = ("assets", "debt_held", "debt", "volatility", "forward_margin")
-    return Summary("The system", findings, [View("Balance sheets", firms, columns, "debt")])
+    views = [View("Balance sheets", firms, columns, "debt")]
+    if "columns" in result.tables:
+        views.append(View("How the columns were read", result.tables["columns"], most=200))
+    return Summary("The system", findings, views)

@@ -8,11 +8,12 @@ from collections.abc import Iterator
 from itertools import islice
 
 from crosshold.models.errors import InputError
-from crosshold.tables.formats.cells import Cell, Grid, HeaderScore, require_cells
+from crosshold.tables.formats.cells import Cell, Grid, HeaderScore, filled, require_cells
 
 # On a tie the earlier wins: a comma is the likeliest to be part of a value.
 SEPARATORS = "\t;|,"
 SAMPLE_ROWS = 100
+_WORDS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 
 
 def split(text: str, label: str, separator: str | None, score: HeaderScore, verbatim: bool) -> Grid:
@@ -29,6 +30,23 @@ def split(text: str, label: str, separator: str | None, score: HeaderScore, verb
         return _rows(tidied, label, separator, verbatim)
 
 
+def with_other_separator(
+    body: list[list[Cell]], width: int, label: str, separator: str, notes: list[str]
+) -> list[list[Cell]]:
+    """The rows, split again if none of them has the separator of its header."""
+    if width < 2 or not body or any(filled(row) > 1 or row[0] == "" for row in body):
+        return body
+    for other, word in _WORDS.items():
+        rows = [str(row[0]).split(other if other != " " else None) for row in body]
+        fact = f"the header has {_WORDS.get(separator, separator)} and the rows have {word}"
+        if all(len(row) == width for row in rows):
+            notes.append(f"In {label}, {fact} between their cells.")
+            return [[cell.strip() for cell in row] for row in rows]
+        if all(len(row) >= width for row in rows):
+            raise InputError(f"{label}: {fact}. Use one separator throughout.")
+    return body
+
+
 def _rows(text: str, label: str, separator: str, verbatim: bool) -> Grid:
     reader = csv.reader(
         io.StringIO(text, newline=""),
@@ -36,10 +54,10 @@ def _rows(text: str, label: str, separator: str, verbatim: bool) -> Grid:
         skipinitialspace=not verbatim,
         strict=True,
     )
-    grid, line = Grid([], [], separator), 1
+    grid, line = Grid([], [], separator, []), 1
     try:
         for row in reader:
-            cells: list[Cell] = list(row) if verbatim else [cell.strip() for cell in row]
+            cells: list[Cell] = list(row) if verbatim else list(map(str.strip, row))
             if any(cells):
                 grid.rows.append(cells)
                 grid.numbers.append(line)

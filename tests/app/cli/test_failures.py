@@ -120,5 +120,5 @@ def test_tables_of_an_earlier_run_go_and_other_files_stay(crosshold):
     Path("out/mine.csv").write_text("kept")
     Path("out/rounds.csv").write_text("edited")
     crosshold("check demo --out out")
-    written = {"firms.csv", "system.csv", "result.json", "report.html"}
+    written = {"columns.csv", "firms.csv", "system.csv", "result.json", "report.html"}
     assert set(contents("out")) == {*written, "mine.csv", "rounds.csv.old"}

@@ -85,7 +85,7 @@ def test_prices_without_dates_need_their_frequency(observed):
     ("prices", "message"),
     [
         (PRICES[["A"]], "no prices for 'B'"),
-        (PRICES.assign(B=[*PRICES["B"][:-1], 0]), "row 13: B is 0"),
+        (PRICES.assign(B=[*PRICES["B"][:-2], 0, 5]), "row 12: B is 0"),
         (PRICES.assign(B=-PRICES["B"]), "B is negative"),
         (pd.concat([PRICES, PRICES[:1]]), "row 14: the date 2024-01-01 is repeated from row 2"),
         (PRICES.assign(A=PRICES["A"][:6], B=PRICES["B"][6:]), "correlation is unknown"),

@@ -175,6 +175,7 @@ SCRAPS = st.sampled_from(
 EDITS = st.lists(st.tuples(st.integers(0, 200), st.integers(0, 12), SCRAPS), min_size=1, max_size=4)
 
 
+@pytest.mark.filterwarnings("ignore::crosshold.AccuracyWarning")
 @settings(max_examples=250, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from([*CLEAN, "system"]), EDITS)
 def test_any_damage_gives_a_result_or_an_input_error(write, name, edits):

@@ -1,0 +1,1 @@
+"""Guessing a system file from the tables that a user has."""

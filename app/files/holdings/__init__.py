@@ -1,0 +1,1 @@
+"""Tables of who holds whose debt and equity."""
