@@ -6,9 +6,9 @@ from crosshold.engine.paper.methods import Iteration, ModifiedSandwich, Sandwich
 from crosshold.engine.paper.points import bounds, pseudo_solution
 from crosshold.files.frames import read_table
 from crosshold.files.observations import Observations, load_observations
-from crosshold.files.saving import save_system
 from crosshold.files.scenarios import load_scenarios
 from crosshold.files.system import System, from_tables, load, load_system
+from crosshold.files.writing.system import save_system
 from crosshold.models.correlation import Factors
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
 from crosshold.models.from_data.history import PriceEstimates, estimate_from_prices
@@ -24,7 +24,7 @@ from crosshold.models.generators import (
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.output.record import load_result
-from crosshold.output.saving import save
+from crosshold.output.saving import check_save, save
 from crosshold.pricing.calibration.calibrate import CalibrationResult, calibrate
 from crosshold.pricing.greeks.sensitivities import GreeksResult, greeks
 from crosshold.pricing.prices.price import PriceResult, price
@@ -74,6 +74,7 @@ __all__ = [
     "bounds",
     "calibrate",
     "cascade",
+    "check_save",
     "clear",
     "compare_methods",
     "complete_network",

@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import asdict
-from inspect import getmembers
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -16,10 +15,10 @@ from crosshold.cli.waiting import compile_notice, progress_bar
 from crosshold.files.system import load_system
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
-from crosshold.output.folder import Folder
+from crosshold.output.folder import ResultFolder, file_names
 from crosshold.output.record import RECORD, json_text
-from crosshold.output.saving import REPORT, write_result
-from crosshold.pricing.result import Result, Table
+from crosshold.output.saving import write_result
+from crosshold.pricing.result import Result
 from crosshold.report.kinds import summary_of
 from crosshold.report.summary import Summary
 from crosshold.report.views import plain
@@ -36,9 +35,7 @@ class Command:
 
     def __init__(self, output: Output, *kinds: type[Result], further: Iterable[str] = ()) -> None:
         self._out, self._as_json = output.out, output.as_json
-        members = (item for kind in kinds for item in getmembers(kind))
-        tables = [f"{name}.csv" for name, member in members if isinstance(member, Table)]
-        self._names = [*tables, *further, RECORD, REPORT]
+        self._names = [*file_names(kinds), *further]
         self._inputs: dict[Path, str] = {}
         self.network: Network | None = None
         """Its picture goes into the report."""
@@ -58,7 +55,7 @@ class Command:
     def working(self, description: str | None = None) -> Iterator[Progress | None]:
         """Refuse a bad `--out` before the work starts. With a description, show its progress."""
         if self._out is not None:
-            Folder(self._out, self._inputs).require_writable(self._names)
+            ResultFolder(self._out, self._inputs).require_writable(self._names)
         with compile_notice(), progress_bar(description) as progress:
             yield progress
 
@@ -76,7 +73,7 @@ class Command:
         result, report = self._with_file_hashes(result), None
         # Files come first, so that a reader who closes the pipe early still gets them.
         if self._out is not None:
-            folder = Folder(self._out, self._inputs)
+            folder = ResultFolder(self._out, self._inputs, tell)
             report = write_result(result, folder, self.network, files or {})
         if self._as_json:
             print(json_text(result), flush=True)

@@ -4,7 +4,7 @@ import os
 from importlib.resources import files
 from pathlib import Path
 
-from crosshold.files.atomic import write_files
+from crosshold.files.writing.atomic import changing
 from crosshold.models.errors import InputError, listed
 
 
@@ -20,17 +20,16 @@ def write_example(directory: str | os.PathLike[str]) -> list[Path]:
         if entry.name.endswith((".csv", ".toml"))
     }
     names = sorted(shipped, key=lambda name: (name != "system.toml", name))
-    try:
-        present = [name for name in names if (folder / name).exists()]
-        edited = [name for name in present if not _holds(folder / name, shipped[name])]
-    except OSError as error:
-        raise InputError(f"Cannot read {folder}: {error.strerror}. Choose another.") from error
-    if edited:
-        raise InputError(
-            f"{folder} already holds {listed(edited)} with other content, so nothing was "
-            "written. Choose a new folder, or move those files away."
-        )
-    write_files(folder, {name: shipped[name] for name in names if name not in present})
+    with changing(folder) as change:
+        present = [name for name in names if os.path.lexists(folder / name)]
+        if edited := [name for name in present if not _holds(folder / name, shipped[name])]:
+            raise InputError(
+                f"{folder} already holds {listed(edited)} with other content, so nothing was "
+                "written. Choose a new folder, or move those files away."
+            )
+        for name in reversed(names):
+            if name not in present:
+                change.put(change.prepare(name, shipped[name]), name)
     return [folder / name for name in names]
 
 

@@ -1,12 +1,13 @@
 """result.json: a whole result, which every later release must be able to load."""
 
-import hashlib
 import json
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from crosshold.files.writing.folder import digest
 from crosshold.models.errors import InputError
 from crosshold.models.version import VERSION
 from crosshold.output.frames import (
@@ -53,7 +54,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
             f"reads formats up to {FORMAT}, so upgrade it."
         )
     try:
-        if record.pop("checksum", None) != _checksum(record):
+        if not is_intact(record):
             raise ValueError("its checksum does not match its content")
         kind = str(record["kind"])
         parts = {
@@ -87,8 +88,11 @@ def read_record(file: Path) -> dict[str, Any]:
     return record
 
 
-def digest(content: str | bytes) -> str:
-    return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+def is_intact(record: Mapping[str, Any]) -> bool:
+    content = {key: value for key, value in record.items() if key != "checksum"}
+    with suppress(RecursionError, ValueError):
+        return bool(record.get("checksum") == _checksum(content))
+    return False
 
 
 def _facts(result: Result, settings: object) -> dict[str, object]:

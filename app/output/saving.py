@@ -5,16 +5,15 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from crosshold.files.writing.folder import digest
 from crosshold.models.errors import InputError
 from crosshold.models.network import Network
-from crosshold.output.folder import Folder
-from crosshold.output.record import RECORD, digest, record_text
+from crosshold.output.folder import REPORT, ResultFolder, file_names
+from crosshold.output.record import RECORD, record_text
 from crosshold.pricing.result import Result
 from crosshold.report.page import report_html
 from crosshold.report.tidy import tidy_tables
 from crosshold.tables.formats.csv_text import csv_text
-
-REPORT = "report.html"
 
 
 def save(
@@ -22,14 +21,22 @@ def save(
 ) -> Path:
     """Write a CSV file for each table, result.json and report.html; return the report's path.
 
-    Either all files are written or none is. Tables that an earlier result left in the folder are
-    removed. `network` adds its picture to the report.
+    Either all files are written or none is. They replace an earlier result in the folder, of which
+    any edited file is kept as NAME.old. Any other file in the way raises `InputError`; `check_save`
+    finds that out before a long run. `network` adds its picture to the report.
     """
-    return write_result(result, Folder(directory), network, {})
+    return write_result(result, ResultFolder(directory), network, {})
+
+
+def check_save(directory: str | os.PathLike[str], kind: type[Result]) -> None:
+    """Raise `InputError` now if `save` could refuse this folder for a result of class `kind`."""
+    if not (isinstance(kind, type) and issubclass(kind, Result)):
+        raise InputError("kind is not a class of result. Give one, such as crosshold.PriceResult.")
+    ResultFolder(directory).require_writable(file_names([kind]))
 
 
 def write_result(
-    result: Result, folder: Folder, network: Network | None, further: Mapping[str, str]
+    result: Result, folder: ResultFolder, network: Network | None, further: Mapping[str, str]
 ) -> Path:
     """`save`, with `further` text files by name."""
     if not isinstance(result, Result):
@@ -41,8 +48,10 @@ def write_result(
     for name in tables:
         if not re.fullmatch(r"\w[\w -]*", name):
             raise InputError(f"The table name {name!r} cannot name a file. Use letters and digits.")
-    texts = {f"{name}.csv": csv_text(table) for name, table in tables.items()} | dict(further)
+    texts = {f"{name}.csv": csv_text(table) for name, table in tables.items()}
+    texts |= {REPORT: report_html(result, network), **further}
     content = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
     record = record_text(result, {name: digest(data) for name, data in content.items()})
-    folder.write({**content, RECORD: record, REPORT: report_html(result, network)})
+    # The record goes first, so that a save that is killed has listed all that it wrote.
+    folder.write({RECORD: record.encode(), **content})
     return folder.path / REPORT

@@ -1,6 +1,5 @@
 """`crosshold calibrate`."""
 
-import re
 from typing import TYPE_CHECKING
 
 from crosshold.cli import options
@@ -28,7 +27,12 @@ def calibrate(system: options.SystemFile, run: options.Run, output: options.Outp
     from crosshold.report.kinds import summary_of
 
     seen = load_observations(system)
-    names = [SYSTEM, *(f"{PREFIX}{table}.csv" for table in _TABLES)]
+    names = [
+        SYSTEM,
+        "correlation.csv",
+        "loadings.csv",
+        *(f"{PREFIX}{table}.csv" for table in _TABLES),
+    ]
     command = Command(output, calibration.CalibrationResult, further=names)
     command.add_inputs(seen.inputs, system)
     command.network = seen.network
@@ -45,9 +49,10 @@ def calibrate(system: options.SystemFile, run: options.Run, output: options.Outp
 
 
 def _system_files(network: "Network", model: "Merton") -> dict[str, str]:
+    """The system file comes last, so that it is never without its tables."""
     from crosshold.files.saving import system_files
+    from crosshold.files.writing.system import with_prefix
 
     files = system_files(network, model)
-    named = re.compile(r'^(\w+) = (\{ file = )?"\1\.csv"', re.MULTILINE)
-    toml = named.sub(rf'\1 = \2"{PREFIX}\1.csv"', files.pop(SYSTEM))
-    return {SYSTEM: toml} | {PREFIX + name: text for name, text in files.items()}
+    toml = with_prefix(files.pop(SYSTEM), PREFIX)
+    return {PREFIX + name: text for name, text in files.items()} | {SYSTEM: toml}

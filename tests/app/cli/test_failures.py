@@ -7,7 +7,10 @@ from pathlib import Path
 import pytest
 
 import crosshold as ch
+from release.promises import COMMANDS
+from support import ROOT
 
+RELEASE = ROOT / "tests/release/9aaade1"
 pytestmark = pytest.mark.usefixtures("without_figures")
 
 
@@ -119,6 +122,30 @@ def test_tables_of_an_earlier_run_go_and_other_files_stay(crosshold):
     crosshold("stress demo --each-firm-fails --instantaneous --out out")
     Path("out/mine.csv").write_text("kept")
     Path("out/rounds.csv").write_text("edited")
-    crosshold("check demo --out out")
+    assert "kept as rounds.csv.old" in crosshold("check demo --out out").err
     written = {"columns.csv", "firms.csv", "system.csv", "result.json", "report.html"}
     assert set(contents("out")) == {*written, "mine.csv", "rounds.csv.old"}
+
+
+@pytest.mark.parametrize("kind", COMMANDS)
+def test_every_file_of_a_command_is_checked_before_the_run(crosshold, monkeypatch, tmp_path, kind):
+    monkeypatch.chdir(RELEASE / "inputs")
+    monkeypatch.setattr("crosshold.cli.command.compile_notice", lambda: pytest.fail("it ran"))
+    stored = [path.name for path in (RELEASE / "results" / kind).iterdir()]
+    for name in (*stored, "report.html"):
+        out = tmp_path / name.replace(".", "_")
+        out.mkdir()
+        (out / name).write_text("mine")
+        status, _, err = crosshold(COMMANDS[kind], "--out", out)
+        assert (status, contents(out)) == (2, {name: b"mine"})
+        assert str(out / name) in err
+
+
+def test_a_calibrated_system_is_replaced_only_while_unchanged(crosshold):
+    line = "calibrate demo/market.toml --paths 4096 --out fit"
+    assert (crosshold(line).status, crosshold(line).status) == (0, 0)
+    with Path("fit/system_firms.csv").open("a") as table:
+        table.write("\n")
+    before = contents("fit")
+    assert "system_firms.csv belongs to a system" in crosshold(line).err
+    assert contents("fit") == before

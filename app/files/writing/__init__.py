@@ -1,0 +1,1 @@
+"""Writing into a folder without losing or mixing what is there."""
