@@ -40,6 +40,7 @@ class Structure:
     assets: Array | None
     recoveries: dict[str, Array]
     horizon: Horizon
+    accrual: float | None
 
     def network(self, assumptions: Sequence[str]) -> Network:
         n = len(self.firms.names)
@@ -58,6 +59,7 @@ class Structure:
                 classes=self.firms.classes,
                 attributes=self.firms.attributes,
                 assumptions=dict.fromkeys(assumptions),
+                accrual=self.accrual,
             )
 
 
@@ -110,7 +112,21 @@ def read_structure(
     keys = ("outside_recovery", "inside_recovery")
     stated = {key: by_firm(key, settings, record, firms) for key in keys}
     recoveries = {key: value for key, value in stated.items() if value is not None}
-    return Structure(firms, label, debt, shares, assets, recoveries, horizon)
+    accrual = _accrual(settings, firms, horizon)
+    return Structure(firms, label, debt, shares, assets, recoveries, horizon, accrual)
+
+
+def _accrual(settings: Settings, firms: Firms, horizon: Horizon) -> float | None:
+    """The factor by which book values are accrued, or by which a saved system's debt was."""
+    (growth,), note = balance_sheets.accrued(np.ones(1), horizon)
+    stated: float | None = settings.values.get("accrual")
+    if stated and firms.basis == "book":
+        raise InputError(
+            f"{settings.label}: accrual is for debt that is already accrued, but {firms.label} "
+            "has book values, which the rate and the maturity accrue. Remove it."
+        )
+    # The first release saved only the sentence.
+    return stated or (growth if firms.basis == "book" or note in settings.assumptions else None)
 
 
 def _added_up(tables: list[Holdings], firms: Firms, field: str) -> list[Sparse]:

@@ -1,8 +1,6 @@
-"""Writing a system as files that `load` reads back to the same numbers."""
+"""A system as the text of files that `load` reads back to the same numbers."""
 
-import os
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +8,6 @@ import pandas as pd
 from scipy import sparse
 
 from crosshold.files import firms as firm_columns
-from crosshold.files.atomic import write_files
 from crosshold.files.settings import FORMAT, RATIOS
 from crosshold.files.toml_text import toml_section
 from crosshold.models.correlation import Factors
@@ -22,11 +19,6 @@ from crosshold.tables.formats.csv_text import csv_text, escaped
 from crosshold.tables.formats.text import MAX_FILE_BYTES
 from crosshold.tables.quantities import holds_numbers
 from crosshold.tables.total_rows import has_sums
-
-
-def save_system(directory: str | os.PathLike[str], network: Network, model: Merton) -> list[Path]:
-    """Write system.toml and its tables into `directory`, all or none, and return their paths."""
-    return write_files(directory, system_files(network, model))
 
 
 def system_files(network: Network, model: Merton) -> dict[str, str]:
@@ -53,6 +45,7 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
         "holdings": table("holdings.csv", holdings) if len(holdings) else [],
         **({"classes": list(network.classes)} if layered else {}),
         **({"assumptions": list(network.assumptions)} if network.assumptions else {}),
+        **({"accrual": network.accrual} if network.accrual else {}),
     }
     correlation = model.correlation
     if isinstance(correlation, Factors):
@@ -66,7 +59,7 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
         matrix = pd.DataFrame(correlation, pd.Index(network.names, name=corner), network.names)
         correlation = table("correlation.csv", matrix)
     doubtful = abs(model.rate) > (RATIOS["rate"].doubtful or 0)
-    rate = f"{Decimal(repr(model.rate)).scaleb(2):f}%" if doubtful else model.rate
+    rate = _percentage(model.rate) if doubtful else model.rate
     market = {"rate": rate, "maturity": model.maturity, "correlation": correlation}
     toml = f"{toml_section(top)}\n[market]\n{toml_section(market)}"
     return {"system.toml": toml} | {name: _text(name, frame) for name, frame in tables.items()}
@@ -100,7 +93,17 @@ def _firms(network: Network, model: Merton, layered: bool) -> tuple[pd.DataFrame
     if has_sums(list(network.names), np.array(list(amounts.values())).T):
         settings["total_row"] = False
     frame = pd.DataFrame({"name": network.names} | amounts | ratios)
+    percent = network.attributes.attrs.get("percent", {})
+    for name in attributes.select_dtypes("number").columns.intersection(list(percent)):
+        if percent[name] == "cells":
+            attributes[name] = attributes[name].map(_percentage, na_action="ignore")
+        elif name not in settings.get("columns", ()):
+            attributes = attributes.rename(columns={name: f"{name} (%)"})
     return pd.concat([frame, attributes], axis=1), settings
+
+
+def _percentage(fraction: float) -> str:
+    return f"{Decimal(repr(float(fraction))).scaleb(2):f}%"
 
 
 def _reads_as_numbers(column: pd.Series) -> bool:

@@ -9,9 +9,9 @@ from crosshold.files.settings import RATIOS, parse_toml, require_format
 from crosshold.models.arrays import unique_names
 from crosshold.models.errors import InputError
 from crosshold.models.limits import require_at_most
-from crosshold.pricing.stress.scenarios.columns import finite
+from crosshold.pricing.stress.scenarios.columns import Percentage, finite
 from crosshold.pricing.stress.scenarios.scenario import Origin, Scenario
-from crosshold.pricing.stress.scenarios.shocks import MAX_SCENARIOS, Shock, Sweep
+from crosshold.pricing.stress.scenarios.shocks import MAX_SCENARIOS, Shock
 from crosshold.tables.formats.text import read_bytes
 from crosshold.tables.problems import in_file
 from crosshold.tables.source import require_known
@@ -72,13 +72,13 @@ def _tables(given: dict[str, Any]) -> list[dict[str, Any]]:
 
 def _require_fractions(shock: Shock) -> None:
     """Refuse a rate or volatility that looks like a percentage, as a system file does."""
-    operation, amount = shock.operation
+    operation = shock.operation[0]
     doubtful = RATIOS[shock.on].doubtful if shock.on in ("rate", "volatility") else None
-    if doubtful is None or operation == "times" or isinstance(amount, str):
+    if doubtful is None or operation == "times":
         return
-    for value in amount.values if isinstance(amount, Sweep) else [amount]:
-        if abs(value) >= doubtful:
-            literal = "" if shock.sweeps else f', or "{100 * value:g}%" if that is meant'
+    for value in shock.numbers:
+        if abs(value) >= doubtful and not isinstance(value, Percentage):
+            literal = f', or "{100 * value:g}%" if that is meant'
             raise InputError(
                 f"{shock.on} {operation} {value:g} is {100 * value:g}%. "
                 f'Write {value / 100:g} or "{value:g}%"{literal}.'

@@ -245,6 +245,7 @@ TOP_KEYS: Readers = {
     "classes": _classes,
     "prices": tables_of(PRICES),
     "assumptions": _texts,
+    "accrual": lambda given, key: arrays.number(given, key, 1e-300),
     **dict.fromkeys(("outside_recovery", "inside_recovery"), _ratio),
     "repair_correlation": _switch,
 }

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from crosshold.tables.formats.cells import key_of
 from crosshold.tables.headers import without_unit
+from crosshold.tables.numerals import reading
 from crosshold.tables.quantities import ANY_NUMBER, holds_numbers, numbers
 from crosshold.tables.table import Table
 
@@ -23,6 +24,7 @@ def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
     ours = {j: word for word, j in table.found.items()}
     mapped = table.mapping
     frame: dict[str, Column] = {}
+    percent: dict[str, str] = {}
     for j, header in enumerate(table.headers):
         name = ours[j] if j in ours else key_of(_without_common_unit(table, header)) or header
         if not name or name in skipped or (j not in ours and is_saved_index(table, j)):
@@ -35,9 +37,23 @@ def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
             name = next(f"{name}_{k}" for k in count(2) if f"{name}_{k}" not in frame)
             table.record.notes.append(f"{table.label} repeats {header!r}: one is named {name}.")
         frame[name] = typed(table, j)
+        if isinstance(frame[name], np.ndarray) and (place_of_sign := _percent_sign(table, j)):
+            percent[name] = place_of_sign
         home, place = table.home(j)
         home.uses[place] = f"attribute {name}"
-    return pd.DataFrame(frame, index=pd.RangeIndex(len(table.rows)))
+    columns = pd.DataFrame(frame, index=pd.RangeIndex(len(table.rows)))
+    columns.attrs = {"percent": percent} if percent else {}
+    return columns
+
+
+def _percent_sign(table: Table, column: int) -> str | None:
+    """Where a column says percent. In its cells 4% is read as 0.04; under a header 4 stays 4."""
+    table, column = table.home(column)
+    if table.is_listed(column, "percent") or any(
+        reading(cell).percent for cell in table.columns[column]
+    ):
+        return "cells"
+    return "header" if without_unit(table.headers[column])[1] == "%" else None
 
 
 def _without_common_unit(table: Table, header: str) -> str:

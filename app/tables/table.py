@@ -146,6 +146,8 @@ class Table:
     def is_listed(self, column: int, setting: str) -> bool:
         """Whether a setting such as `percent` names this column, by our name or by theirs."""
         named = self.source.get(setting, ())
+        if isinstance(named, bool):
+            return False
         return any(self.found.get(word) == column or self._is(column, word) for word in named)
 
     def require(self, *words: str, otherwise: str = "") -> None:

@@ -11,6 +11,7 @@ from crosshold.pricing.stress.simulated import stress
 from crosshold.report.kinds.clearing import clearing_result
 from crosshold.report.kinds.combined import with_risk
 from crosshold.report.kinds.overview import overview
+from support import ROOT
 
 NAMES = ["<script>x</script>", r"=1+1 $\oops$", "中国\x1b[31m Банк"]
 HELD = np.array([[0, 0.2, 0.1], [0.1, 0, 0.2], [0.3, 0.1, 0]])
@@ -36,7 +37,7 @@ ANALYSES = {
     "stress": lambda: stress(NETWORK, MODEL, SCENARIOS, 1024),
     "cascade": lambda: cascade(NETWORK, MODEL, SCENARIOS),
     "reverse_stress": lambda: reverse_stress(NETWORK, MODEL, {NAMES[0]: 1}),
-    "check": lambda: overview(NETWORK, MODEL),
+    "check": lambda: overview(NETWORK, MODEL, ch.load_system(ROOT / "app/example").columns),
     "clearing": lambda: clearing_result(NETWORK, MODEL.assets, ch.clear(NETWORK, MODEL.assets)),
 }
 

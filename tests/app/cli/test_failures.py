@@ -40,7 +40,6 @@ def contents(folder):
         ("stress demo --reverse --instantaneous", "does not apply"),
         ("stress demo --each-firm-fails --instantaneous --paths 8", "--paths does not apply"),
         ("stress demo --each-firm-fails --direction property_loss", "--reverse"),
-        ("calibrate demo/system.toml", "equity"),
     ],
 )
 def test_bad_input_gets_one_message(crosshold, line, cause):
@@ -48,6 +47,14 @@ def test_bad_input_gets_one_message(crosshold, line, cause):
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert cause in err
     assert not Path("out").exists()
+
+
+def test_each_fault_of_a_file_gets_one_line(crosshold):
+    status, out, err = crosshold("calibrate demo/system.toml --json --out out")
+    first, second = err.splitlines()
+    assert (status, out, Path("out").exists()) == (2, "", False)
+    assert "no column 'equity'" in first
+    assert "equity volatilities" in second
 
 
 @pytest.mark.parametrize("count", ["1.5", "1.25e1", "10,24", "many"])

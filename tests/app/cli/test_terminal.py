@@ -11,7 +11,7 @@ from rich.cells import cell_len
 import crosshold as ch
 from crosshold.cli.terminal import print_table
 from crosshold.cli.waiting import COMPILING, compile_notice, progress_bar
-from crosshold.files.saving import save_system
+from crosshold.files.writing.system import save_system
 from crosshold.report.layout import Cells
 from crosshold.report.numerals import bound
 

@@ -1,21 +1,16 @@
 import csv
-import errno
 import io
-import os
 import unicodedata
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
 import crosshold as ch
-from crosshold.files.atomic import write_files
-from crosshold.files.saving import save_system
 from crosshold.files.system import load
+from crosshold.files.writing.system import save_system
 from crosshold.tables.formats.csv_text import csv_text
 from support import random_network
 
@@ -108,33 +103,3 @@ def test_no_cell_starts_a_formula():
     assert rows[0] == ["name", "'=head", "note"]
     expected = [*(f"'{name}" for name in names[:-2]), *names[-2:]]
     assert rows[1:] == [[name, "-1.5", name] for name in expected]
-
-
-def snapshot(folder):
-    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
-
-
-@pytest.mark.parametrize(("owner", "step"), [(os, "fsync"), (Path, "replace")])
-@pytest.mark.parametrize("fault", [OSError(errno.ENOSPC, "No space left"), KeyboardInterrupt()])
-@pytest.mark.parametrize("failing_call", [1, 2, 3])
-def test_a_failed_write_changes_nothing(tmp_path, monkeypatch, owner, step, fault, failing_call):
-    write_files(tmp_path, {"a.csv": "old a", "c.csv": b"old c"})
-    before, real, calls = snapshot(tmp_path), getattr(owner, step), iter(range(1, 99))
-
-    def failing(*arguments):
-        if next(calls) == failing_call:
-            raise fault
-        return real(*arguments)
-
-    monkeypatch.setattr(owner, step, failing)
-    with pytest.raises(ch.InputError if isinstance(fault, OSError) else KeyboardInterrupt):
-        write_files(tmp_path, {"a.csv": "new", "sub/b.csv": "new", "c.csv": "new"})
-    assert snapshot(tmp_path) == before
-
-
-def test_files_are_replaced_and_nothing_else_is_left(tmp_path):
-    write_files(tmp_path, {"a.csv": "old"})
-    write_files(tmp_path, {"a.csv": "é\n"})
-    assert snapshot(tmp_path) == {tmp_path / "a.csv": "é\n".encode()}
-    with pytest.raises(ch.InputError, match="is a file, not a folder"):
-        write_files(tmp_path / "a.csv", {"b.csv": ""})
