@@ -13,6 +13,10 @@ from crosshold.models.arrays import Array, ByFirm, Immutable, Indices, Mask, Nam
 from crosshold.models.correlation import Correlation, CorrelationLike, Factors, Matrix
 from crosshold.models.errors import InputError
 from crosshold.models.from_data.curves import Date, DayCount, Maturity, Rate, horizon
+from crosshold.models.jumps import sources
+from crosshold.models.jumps.arrivals import Arrivals
+from crosshold.models.jumps.series import Series
+from crosshold.models.jumps.sources import Jumps, JumpsLike, Terms
 from crosshold.models.limits import MAX_FIRMS, require_at_most
 
 MAX_VOLATILITY = 10.0
@@ -20,17 +24,17 @@ MAX_LOG_GROWTH = 100.0
 
 
 class Merton(Immutable):
-    """Correlated lognormal outside assets.
+    """Correlated lognormal outside assets, with jumps if any are given.
 
     At maturity T, `a_i(T) = a_i exp((rate - volatility_i^2 / 2) T + volatility_i sqrt(T) z_i)`,
-    where z is standard normal with the given correlation.
+    where z is standard normal with the given correlation. Jumps add a factor of mean 1.
 
     Parameters
     ----------
     assets
         Today's value of each firm's outside assets. pandas objects are aligned by label.
     volatility
-        Yearly volatility: one number, or one for each firm.
+        Yearly volatility between jumps: one number, or one for each firm.
     correlation
         One number, a matrix (which may be singular), or `Factors(loadings)`.
     rate
@@ -40,6 +44,8 @@ class Merton(Immutable):
     drift
         Real-world expected return, one number or one for each firm. It gives probabilities that
         are labelled as real-world, and never enters a price.
+    jumps
+        A source of `Jumps`, or a list of them.
     valuation_date, day_count
         Turn a maturity date into years; by default those of the curve.
     extrapolate
@@ -59,7 +65,11 @@ class Merton(Immutable):
     rate: float
     maturity: float
     drift: Array | None
+    jumps: tuple[Jumps, ...]
     names: Names | None
+    series: Series
+    """Averages a closed form over the jumps."""
+    _jump_terms: Terms
     _labelled: dict[str, Numbers]
 
     def __init__(
@@ -71,6 +81,7 @@ class Merton(Immutable):
         maturity: Maturity = 1.0,
         *,
         drift: "ByFirm | None" = None,
+        jumps: JumpsLike = None,
         valuation_date: Date | None = None,
         day_count: DayCount | None = None,
         extrapolate: bool = False,
@@ -81,7 +92,9 @@ class Merton(Immutable):
             raise InputError(f"assets has shape {shape}. Give one value for each firm.")
         require_at_most(shape[0], MAX_FIRMS, "firms", "Merge the smallest firms.")
         names = arrays.labels_of(assets) if names is None else names
+        others: dict[str, Numbers]
         others = {"volatility": volatility, "correlation": correlation, "drift": drift}
+        others["jumps"] = jumps = sources.as_sources(jumps)
         # Labelled arguments beside unlabelled assets can be ordered only once a network is known.
         labelled = {k: v for k, v in others.items() if names is None and _labels(v) is not None}
         labels = next((_labels(values) for values in labelled.values()), names)
@@ -95,6 +108,8 @@ class Merton(Immutable):
         if drift is not None:
             bound = MAX_LOG_GROWTH / max(maturity, 1)
             drift = arrays.per_firm(drift, firms, "drift", -bound, bound)
+        jumps = sources.checked(jumps, firms, maturity)
+        terms = Terms.of(jumps, len(firms), maturity)
         self.__dict__.update(
             assets=arrays.per_firm(assets, firms, "assets"),
             volatility=arrays.per_firm(volatility, firms, "volatility", 0, MAX_VOLATILITY),
@@ -102,6 +117,9 @@ class Merton(Immutable):
             rate=rate,
             maturity=maturity,
             drift=drift,
+            jumps=jumps,
+            series=Series(terms),
+            _jump_terms=terms,
             names=None if names is None else firms,
             _labelled={key: _copied(values) for key, values in labelled.items()},
         )
@@ -126,16 +144,29 @@ class Merton(Immutable):
 
     @property
     def deviation(self) -> Array:
-        """Standard deviation of the logarithm of outside assets at maturity."""
+        """Standard deviation of the logarithm of outside assets at maturity, given the jumps."""
         return self.volatility * math.sqrt(self.maturity)
 
     @property
     def variance(self) -> Array:
-        return np.asarray(self.forward**2 * np.expm1(np.minimum(self.deviation**2, 200)))
+        jumps = self._jump_terms.log_moment(2) - 2 * self.compensation
+        return np.asarray(self.forward**2 * np.expm1(np.minimum(self.deviation**2 + jumps, 200)))
+
+    @property
+    def compensation(self) -> Array:
+        """What is taken off log assets at maturity so that jumps leave their mean as it is."""
+        return self._jump_terms.log_moment(1)
+
+    @cached_property
+    def arrivals(self) -> Arrivals:
+        # Jumps that never happen take no shocks, so that the paths are those without jumps.
+        return Arrivals(
+            self.jumps * bool(self._jump_terms.expected.any()), self.size, self.maturity
+        )
 
     @property
     def extra_shocks(self) -> Indices:
-        return np.empty(0, dtype=np.int64)
+        return self.arrivals.struck
 
     def at_maturity(
         self, shocks: Array, out: Array | None = None, extras: Array | None = None
@@ -147,21 +178,27 @@ class Merton(Immutable):
         deviation, centre = self._tiles[:, :width]
         wide = np.multiply(shocks.reshape(-1, width), deviation, out=out.reshape(-1, width))
         wide += centre
+        if count := len(self.extra_shocks):
+            rows = out.reshape(-1, self.size)
+            self.arrivals.add(np.zeros((len(rows), count)) if extras is None else extras, rows)
         return np.exp(out, out=out)
 
     @cached_property
     def _tiles(self) -> Array:
         with np.errstate(divide="ignore"):
-            centre = np.log(self.forward) - self.deviation**2 / 2
+            centre = np.log(self.forward) - self.deviation**2 / 2 - self.compensation
         return np.tile([self.deviation, centre], 128 if self.size < 256 else 1)
 
     def chance_below(self, level: Array) -> Array:
         """The probability that each firm's outside assets end below its level."""
-        return standalone.default_probability(self.forward, self.deviation, level)
+        chance = self.series.mean(
+            standalone.default_probability, self.forward, self.deviation, level
+        )
+        return np.minimum(chance, 1)
 
     def mean_below(self, level: Array) -> Array:
         """The mean of outside assets at maturity, counting as 0 those at or above the level."""
-        return standalone.mean_below(self.forward, self.deviation, level)
+        return self.series.mean(standalone.mean_below, self.forward, self.deviation, level)
 
     def real_world(self) -> Self | None:
         """A model whose assets reach at the rate what these reach at their drift, if any."""
@@ -172,8 +209,15 @@ class Merton(Immutable):
     def differs_from(self, other: object) -> Mask:
         if isinstance(other, Merton) and type(self.dependence) is type(other.dependence):
             shared = zip(self.identity()[1][2:5], other.identity()[1][2:5], strict=True)
-            if all(np.array_equal(*pair) for pair in shared):
+            kinds = [[source.common for source in model.jumps] for model in (self, other)]
+            is_paired = kinds[0] == kinds[1] and np.array_equal(
+                self.extra_shocks, other.extra_shocks
+            )
+            if is_paired and all(np.array_equal(*pair) for pair in shared):
                 moved: Mask = (self.assets != other.assets) | (self.volatility != other.volatility)
+                ours, theirs = (sources.by_firm(model.jumps, self.size) for model in (self, other))
+                is_struck = (ours[-1] != 0) | (theirs[-1] != 0)
+                moved |= ((ours != theirs) & is_struck).any(axis=(0, 1))
                 return moved
         return np.ones(self.size, dtype=bool)
 
@@ -181,12 +225,17 @@ class Merton(Immutable):
         given = self.correlation
         parts: list[Array | float] = [self.assets, self.volatility, self.rate, self.maturity]
         parts += [given.loadings if isinstance(given, Factors) else given]
-        return type(self.dependence).__name__, parts + ([] if self.drift is None else [self.drift])
+        parts += [] if self.drift is None else [self.drift]
+        kinds = "".join(" common" if source.common else " own" for source in self.jumps)
+        return type(self.dependence).__name__ + kinds, [
+            *parts,
+            sources.by_firm(self.jumps, self.size),
+        ]
 
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some of the constructor's arguments changed."""
-        keys = ("assets", "volatility", "correlation", "rate", "maturity", "drift", "names")
-        kept = {key: getattr(self, key) for key in keys}
+        keys = ("assets", "volatility", "correlation", "rate", "maturity", "drift", "jumps")
+        kept = {key: getattr(self, key) for key in (*keys, "names")}
         if isinstance(self.dependence, Matrix):
             kept["correlation"] = self.dependence  # spares factorising it again
         return type(self)(**kept | self._labelled | changes)
@@ -213,16 +262,23 @@ class Merton(Immutable):
             volatility=self.volatility[order],
             correlation=correlation,
             drift=None if self.drift is None else self.drift[order],
+            jumps=[sources.reordered(source, order) for source in self.jumps],
             names=names,
         )
 
     def __repr__(self) -> str:
-        return f"<Merton: {self.size} firms, rate {self.rate:g}, maturity {self.maturity:g}>"
+        jumps = ", with jumps" * bool(self.jumps)
+        return f"<Merton: {self.size} firms, rate {self.rate:g}, maturity {self.maturity:g}{jumps}>"
 
 
 def _labels(values: Numbers) -> Iterable[object] | None:
+    if isinstance(values, tuple) and values and isinstance(values[0], Jumps):
+        found = (arrays.labels_of(x) for source in values for _, x in sources.varying(source))
+        return next((labels for labels in found if labels is not None), None)
     return arrays.labels_of(values.loadings if isinstance(values, Factors) else values)
 
 
 def _copied(values: Numbers) -> Numbers:
-    return Factors(values.loadings.copy()) if isinstance(values, Factors) else values.copy()
+    if isinstance(values, Factors):
+        return Factors(values.loadings.copy())
+    return values if isinstance(values, tuple) else values.copy()

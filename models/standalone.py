@@ -21,6 +21,10 @@ def mean_below(forward: Array, deviation: Array, debt: Array) -> Array:
     return np.asarray(forward * ndtr(-distance_to_default(forward, deviation, debt) - deviation))
 
 
+def mean_above(forward: Array, deviation: Array, debt: Array) -> Array:
+    return forward * equity_delta(forward, deviation, debt)
+
+
 def shortfall(forward: Array, deviation: Array, debt: Array) -> Array:
     """The expected part of the debt that is not paid: a put."""
     terms = forward, deviation, debt

@@ -1,0 +1,1 @@
+"""Jumps in outside assets: their sources, their draws, and Merton's series."""
