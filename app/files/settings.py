@@ -42,6 +42,7 @@ RATIOS = {
     "outside_recovery": FRACTION,
     "inside_recovery": FRACTION,
     "maturity": Quantity(0, 1000),
+    "accrual": Quantity(1e-300, 1e100),
 }
 # Keys of [market] that take a number or a table.
 _OR_TABLE = {"rate": CURVE, "correlation": CORRELATIONS}
@@ -245,7 +246,7 @@ TOP_KEYS: Readers = {
     "classes": _classes,
     "prices": tables_of(PRICES),
     "assumptions": _texts,
-    "accrual": lambda given, key: arrays.number(given, key, 1e-300),
+    "accrual": _ratio,
     **dict.fromkeys(("outside_recovery", "inside_recovery"), _ratio),
     "repair_correlation": _switch,
 }

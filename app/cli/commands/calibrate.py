@@ -51,8 +51,8 @@ def calibrate(system: options.SystemFile, run: options.Run, output: options.Outp
 def _system_files(network: "Network", model: "Merton") -> dict[str, str]:
     """The system file comes last, so that it is never without its tables."""
     from crosshold.files.saving import system_files
-    from crosshold.files.writing.system import with_prefix
+    from crosshold.files.writing.system import renamed
 
     files = system_files(network, model)
-    toml = with_prefix(files.pop(SYSTEM), PREFIX)
+    toml = renamed(files.pop(SYSTEM).encode(), {name: PREFIX + name for name in files}).decode()
     return {PREFIX + name: text for name, text in files.items()} | {SYSTEM: toml}

@@ -13,8 +13,9 @@ from crosshold.models.network import Network
 
 _HEADING = b"\n# Crosshold saves over these files only while they have these SHA-256 digests.\n"
 _ENTRY = re.compile(rb"^# ([0-9a-f]{64}|unknown) ([\w.]+)\r?$", re.MULTILINE)
-_TABLE = re.compile(rb'^(\w+) = (\{ file = )?"(\1\.csv)"', re.MULTILINE)
+_TABLE = re.compile(rb'(?<== ")\w+\.\w+(?=")')
 # Exactly what `save_system` wrote before it recorded digests.
+_FIRST_TABLES = {"firms.csv", "holdings.csv", "correlation.csv"}
 _UNLISTED = re.compile(
     rb'format = 1\nfirms = .*"firms\.csv".*\nholdings = .*\n(classes = .*\n)?'
     rb"(assumptions = \[\n(  .*\n)*\]\n)?\n\[market\]\nrate = .*\nmaturity = .*\ncorrelation = .*\n"
@@ -42,8 +43,8 @@ class SystemFolder(Folder):
         file = self.path / self.index
         text = file.read_bytes() if file.is_file() else b""
         if _UNLISTED.fullmatch(text):
-            names = [self.index, *(found[3].decode() for found in _TABLE.finditer(text))]
-            return {(name, "unknown") for name in names}
+            names = _FIRST_TABLES & set(map(bytes.decode, _TABLE.findall(text)))
+            return {(name, "unknown") for name in (self.index, *names)}
         entries = {(name.decode(), mark.decode()) for mark, name in _ENTRY.findall(text)}
         tables = {entry for entry in entries if entry[0] != self.index}
         is_unchanged = text == self._listing(text.partition(_HEADING)[0], tables)
@@ -51,12 +52,12 @@ class SystemFolder(Folder):
 
     def before_removal(self, change: Change, files: Mapping[str, bytes], earlier: Written) -> None:
         """Switch to the new system in one step, by naming copies of its tables on the stage."""
-
-        def staged(found: re.Match[bytes]) -> bytes:
-            copy = change.prepare(found[3].decode(), files[found[3].decode()])
-            return found[0].replace(found[3], copy.relative_to(self.path).as_posix().encode())
-
-        text = _TABLE.sub(staged, files[self.index].partition(_HEADING)[0])
+        copies = {
+            name: change.prepare(name, content).relative_to(self.path).as_posix()
+            for name, content in files.items()
+            if name != self.index
+        }
+        text = renamed(files[self.index].partition(_HEADING)[0], copies)
         tables = {entry for entry in earlier | _of(files) if entry[0] != self.index}
         change.put(change.prepare(self.index, self._listing(text, tables)), self.index)
 
@@ -66,9 +67,9 @@ class SystemFolder(Folder):
         return text + _HEADING + "".join(f"# {mark} {name}\n" for name, mark in entries).encode()
 
 
-def with_prefix(system: str, prefix: str) -> str:
-    """A system file whose tables have `prefix` in front of their names."""
-    return _TABLE.sub(rb'\1 = \2"%s\3"' % prefix.encode(), system.encode()).decode()
+def renamed(system: bytes, names: Mapping[str, str]) -> bytes:
+    """A system file in which tables have other names."""
+    return _TABLE.sub(lambda found: names.get(old := found[0].decode(), old).encode(), system)
 
 
 def _of(files: Mapping[str, bytes]) -> Written:
