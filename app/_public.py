@@ -6,6 +6,7 @@ from crosshold.engine.paper.methods import Iteration, ModifiedSandwich, Sandwich
 from crosshold.engine.paper.points import bounds, pseudo_solution
 from crosshold.files.frames import read_table
 from crosshold.files.observations import Observations, load_observations
+from crosshold.files.payoffs import load_payoffs
 from crosshold.files.scenarios import load_scenarios
 from crosshold.files.system import System, from_tables, load, load_system
 from crosshold.files.writing.system import save_system
@@ -26,6 +27,15 @@ from crosshold.models.network import Network
 from crosshold.output.record import load_result
 from crosshold.output.saving import check_save, save
 from crosshold.pricing.calibration.calibrate import CalibrationResult, calibrate
+from crosshold.pricing.claims.contracts import (
+    Call,
+    Guarantee,
+    KthToDefault,
+    Protection,
+    Put,
+    Tranche,
+)
+from crosshold.pricing.claims.prices import PayoffResult, price_payoffs
 from crosshold.pricing.greeks.sensitivities import GreeksResult, greeks
 from crosshold.pricing.prices.price import PriceResult, price
 from crosshold.pricing.result import Result
@@ -45,6 +55,7 @@ __all__ = [
     "SAMPLERS",
     "AccuracyWarning",
     "CalibrationResult",
+    "Call",
     "CascadeResult",
     "Comparison",
     "ConvergenceError",
@@ -52,15 +63,20 @@ __all__ = [
     "Equilibrium",
     "Factors",
     "GreeksResult",
+    "Guarantee",
     "InputError",
     "Iteration",
+    "KthToDefault",
     "LagStudy",
     "Merton",
     "ModifiedSandwich",
     "Network",
     "Observations",
+    "PayoffResult",
     "PriceEstimates",
     "PriceResult",
+    "Protection",
+    "Put",
     "Result",
     "ReverseStressResult",
     "RiskResult",
@@ -70,6 +86,7 @@ __all__ = [
     "StressResult",
     "Sweep",
     "System",
+    "Tranche",
     "TrialAndError",
     "bounds",
     "calibrate",
@@ -88,10 +105,12 @@ __all__ = [
     "lag_study",
     "load",
     "load_observations",
+    "load_payoffs",
     "load_result",
     "load_scenarios",
     "load_system",
     "price",
+    "price_payoffs",
     "pseudo_solution",
     "random_network",
     "read_table",

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from crosshold.cli.commands import calibrate, clear, price, risk, stress, study, systems
+from crosshold.cli.commands import calibrate, claims, clear, price, risk, stress, study, systems
 from crosshold.cli.options import with_shared_flags
 from crosshold.cli.terminal import console, tell
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
@@ -34,6 +34,7 @@ for command in (
     risk.risk,
     stress.stress,
     risk.greeks,
+    claims.payoffs,
     calibrate.calibrate,
     study.study,
 ):

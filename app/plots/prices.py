@@ -27,6 +27,13 @@ def plot_spreads(result: Result, ax: Axes | None = None, *, most: int = 30) -> A
     return marks.dot_rows(ax, names, len(firms), series, "Credit spread in basis points")
 
 
+def plot_payoffs(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
+    """The largest prices of `price_payoffs`."""
+    prices = axes.table_of(result, "payoffs", "price", source="`price_payoffs`")
+    shown = prices.loc[axes.largest(prices["price"].abs(), most)].replace(np.inf, np.nan)
+    return marks.bars(ax, shown, "price", len(prices), "Price today", "claims")
+
+
 def plot_importance(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
     """The ranking of systemic importance from `greeks`."""
     firms = axes.table_of(result, "firms", "systemic_importance", source="`greeks`")

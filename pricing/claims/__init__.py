@@ -1,0 +1,1 @@
+"""Simulated paths, and the price of any claim on them."""
