@@ -1,12 +1,14 @@
 """The clearing equilibrium for given outside assets."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from crosshold.engine.methods import MethodLike, resolve
+from crosshold.engine.sales.selling import CONVERGED, not_converged, sold_fraction
 from crosshold.engine.solver import (
     BORDERLINE,
     ITERATIONS,
@@ -17,9 +19,10 @@ from crosshold.engine.solver import (
     Tracing,
     checked_assets,
 )
+from crosshold.engine.solver import solve_all as solve_all
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array, Indices, Mask, Names, Numbers
-from crosshold.models.errors import InputError
+from crosshold.models.errors import AccuracyWarning, InputError
 from crosshold.models.network import Network
 
 
@@ -34,7 +37,7 @@ class Equilibrium:
     class_debt: Array
     """Paid to each class: shape (classes, n) or (scenarios, classes, n)."""
     value: Array
-    """Outside assets plus holdings, before default costs."""
+    """Outside assets plus holdings, after fire sales and before default costs."""
     deadweight_loss: Array
     defaulted: Mask
     borderline: Mask
@@ -48,15 +51,30 @@ class Equilibrium:
     method: str
     notes: tuple[str, ...]
     trace: dict[str, Trace] | None
+    markets: Names = ()
+    discount: Array = field(default_factory=lambda: np.zeros(0))
+    """The fraction of its price that each market loses in fire sales."""
+    discount_error: Array | np.float64 = field(default_factory=np.float64)
+    """For each scenario, the distance between a lower and an upper bound on its discounts."""
+    fire_sale_loss: Array = field(default_factory=lambda: np.zeros(0))
+    """What the discounts take from a firm's outside assets, whether or not it sells."""
+    sold: Array = field(default_factory=lambda: np.zeros(0))
+    """The fraction of its securities that a firm sells."""
+
+    @property
+    def converged(self) -> Mask | np.bool_:
+        """For each scenario, whether its discounts are proven to 1e-8."""
+        return np.less_equal(self.discount_error, CONVERGED)
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each firm, or for each scenario and firm."""
         keys = ("debt", "equity", "value", "margin", "defaulted", "borderline")
+        columns = (*keys, "fire_sale_loss", "sold") if self.markets else keys
         index: pd.Index[Any] = pd.Index(self.names, name="name")
         if self.debt.ndim == 2:
             scenarios = pd.RangeIndex(len(self.debt), name="scenario")
             index = pd.MultiIndex.from_product([scenarios, index])
-        return pd.DataFrame({key: getattr(self, key).ravel() for key in keys}, index=index)
+        return pd.DataFrame({key: getattr(self, key).ravel() for key in columns}, index=index)
 
     def _repr_html_(self) -> str:
         table = self.to_frame().to_html(max_rows=60, escape=True)
@@ -74,7 +92,7 @@ def clear(
 
         v = assets + Md r + Ms s,    r = min(v, debt),    s = max(v - debt, 0),
 
-    with seniority and default costs where the network has them.
+    with seniority, default costs and fire sales where the network has them.
 
     Parameters
     ----------
@@ -95,7 +113,10 @@ def clear(
     batch = np.ascontiguousarray(given.reshape(-1, network.size))
     solver = chosen.prepare(network)
     steps = _trace(solver, chosen.name, given) if trace else None
-    return equilibrium_of(Waterfall(network), given, solve_all(solver, batch), chosen.name, steps)
+    found = equilibrium_of(Waterfall(network), given, solve_all(solver, batch), chosen.name, steps)
+    for note in not_converged(found.discount_error):
+        warnings.warn(note, AccuracyWarning, stacklevel=2)
+    return found
 
 
 def equilibrium_of(
@@ -108,6 +129,9 @@ def equilibrium_of(
     """All that follows from a solver's values for the `given` assets."""
     network, value = waterfall.network, solution.value
     batch, debt = given.reshape(value.shape), network.total_debt
+    sales = _after_sales(network, batch, solution)
+    if network.has_sales:
+        batch = batch - sales["fire_sale_loss"]
     paid = np.empty((len(batch), len(network.claims), network.size))
     residual = np.empty(len(batch))
     rows = max(16, 2**15 // network.size)
@@ -129,18 +153,27 @@ def equilibrium_of(
         "residual": residual,
         "iterations": solution.counts[:, ITERATIONS],
         "linear_solves": solution.counts[:, LINEAR_SOLVES],
+        **sales,
     }
     shaped: dict[str, Any] = {k: v[0] if given.ndim == 1 else v for k, v in by_scenario.items()}
-    return Equilibrium(network.names, **shaped, method=method, notes=network.notes, trace=trace)
+    notes = (*network.notes, *not_converged(sales["discount_error"]))
+    return Equilibrium(
+        network.names, **shaped, method=method, notes=notes, trace=trace, markets=network.markets
+    )
 
 
-def solve_all(solver: Solver, assets: Array) -> Solution:
-    """Solve any number of scenarios, block by block."""
-    solution = Solution.empty(*assets.shape)
-    for start in range(0, len(assets), solver.block):
-        stop = start + solver.block
-        solver.solve(assets[start:stop], solution.rows(start, stop))
-    return solution
+def _after_sales(network: Network, assets: Array, solution: Solution) -> dict[str, Array]:
+    sales, shape = network.fire_sales, assets.shape
+    discount, error = solution.discount, solution.discount_error
+    if discount is None or error is None:
+        if network.has_sales:
+            raise RuntimeError("The solution was made without room for its discounts.")
+        discount, error = np.zeros((len(assets), len(network.markets))), np.zeros(len(assets))
+    loss, sold = np.zeros(shape), np.zeros(shape)
+    if sales is not None:
+        loss = sales.loss(assets, discount)
+        sold = sold_fraction(sales, network.total_debt, solution.value, discount)
+    return {"discount": discount, "discount_error": error, "fire_sale_loss": loss, "sold": sold}
 
 
 def _trace(solver: Solver, name: str, assets: Array) -> dict[str, Trace]:

@@ -12,7 +12,8 @@ from crosshold.engine.linear import DENSE_FIRMS
 from crosshold.engine.paper.methods import PAPER_METHODS
 from crosshold.engine.pivot import PivotSolver
 from crosshold.engine.reduced.route import ReducedRoute
-from crosshold.engine.solver import FALLBACK, Method, Solution, Solver
+from crosshold.engine.sales.solver import with_fire_sales
+from crosshold.engine.solver import FALLBACK, Method, Solution, Solver, market_count
 from crosshold.engine.sweeps import SweepRoute
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array
@@ -49,7 +50,8 @@ class Pivot:
     name = "pivot"
 
     def prepare(self, network: Network) -> Solver:
-        return _exact_solver(Waterfall(network))
+        waterfall = Waterfall(network)
+        return with_fire_sales(waterfall, _exact_solver(waterfall))
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,17 @@ class Auto:
 
 
 class AutoSolver:
+    """The fastest solver for a network, with its fire sales."""
+
+    def __init__(self, waterfall: Waterfall) -> None:
+        self._solver = with_fire_sales(waterfall, _Routed(waterfall))
+        self.block, self.markets = self._solver.block, market_count(self._solver)
+
+    def solve(self, assets: Array, out: Solution) -> None:
+        self._solver.solve(assets, out)
+
+
+class _Routed:
     """A fast route, and `pivot` for the scenarios that the route cannot prove right."""
 
     def __init__(self, waterfall: Waterfall) -> None:

@@ -35,13 +35,22 @@ class Solution:
     scratch: dict[str, Any] = field(default_factory=dict)
     stop: Event | None = None
     """Set when the run has been abandoned."""
+    discount: Array | None = None
+    """Shape (scenarios, markets), for a caller that wants the discounts of fire sales."""
+    discount_error: Array | None = None
+    """Shape (scenarios,): the distance between a lower and an upper bound on those."""
 
     @classmethod
-    def empty(cls, scenarios: int, firms: int) -> Self:
-        return cls(np.empty((scenarios, firms)), np.zeros((scenarios, 5), dtype=np.int64))
+    def empty(cls, scenarios: int, firms: int, markets: int = 0) -> Self:
+        value, counts = np.empty((scenarios, firms)), np.zeros((scenarios, 5), dtype=np.int64)
+        if markets == 0:
+            return cls(value, counts)
+        return cls(value, counts, {}, None, np.zeros((scenarios, markets)), np.zeros(scenarios))
 
     def rows(self, start: int, stop: int) -> Self:
-        return type(self)(self.value[start:stop], self.counts[start:stop], self.scratch, self.stop)
+        part = slice(start, stop)
+        sales = (None if x is None else x[part] for x in (self.discount, self.discount_error))
+        return type(self)(self.value[part], self.counts[part], self.scratch, self.stop, *sales)
 
     def check_interrupt(self) -> None:
         """Ctrl-C reaches only the main thread, so long work in the others looks here."""
@@ -87,6 +96,20 @@ class Method(Protocol):
 
     def prepare(self, network: Network) -> Solver:
         """Do the work that is needed once a network, or say why the method does not apply."""
+
+
+def market_count(solver: Solver) -> int:
+    """How many discounts a solver finds in each scenario: none unless it has fire sales."""
+    return int(getattr(solver, "markets", 0))
+
+
+def solve_all(solver: Solver, assets: Array) -> Solution:
+    """Solve any number of scenarios, block by block."""
+    solution = Solution.empty(len(assets), assets.shape[1], market_count(solver))
+    for start in range(0, len(assets), solver.block):
+        stop = start + solver.block
+        solver.solve(assets[start:stop], solution.rows(start, stop))
+    return solution
 
 
 def checked_assets(network: Network, assets: Numbers) -> Array:

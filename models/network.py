@@ -21,6 +21,7 @@ from crosshold.models.arrays import (
     frozen,
 )
 from crosshold.models.errors import InputError, listed
+from crosshold.models.fire_sales import FireSales
 from crosshold.models.limits import MAX_CLASSES, MAX_FIRMS, require_at_most
 
 
@@ -41,6 +42,8 @@ class Network(Immutable):
     outside_recovery, inside_recovery
         The fractions of its outside assets and of its holdings that a defaulted firm pays out
         (Rogers and Veraart). One number, or one for each firm.
+    fire_sales
+        Securities that the firms hold in common and may be forced to sell.
     classes
         Names of the debt classes; by default "1", "2", ...
     attributes
@@ -68,6 +71,7 @@ class Network(Immutable):
     """Holdings of each debt class and then of equity, without those of debt that is zero."""
     outside_recovery: Array
     inside_recovery: Array
+    fire_sales: FireSales | None = None
     closed_group: Names
     """Firms that each have some claim held wholly among them: equilibria may then be many."""
     is_sparse: bool
@@ -85,6 +89,7 @@ class Network(Immutable):
         *,
         outside_recovery: ByFirm = 1.0,
         inside_recovery: ByFirm = 1.0,
+        fire_sales: FireSales | None = None,
         classes: Iterable[object] | None = None,
         attributes: pd.DataFrame | None = None,
         assumptions: Iterable[str] = (),
@@ -99,7 +104,12 @@ class Network(Immutable):
         count = shape[0] if len(shape) == 2 else 1
         require_at_most(count, MAX_CLASSES, "debt classes", "debt has shape (classes, firms).")
         given = [*_one_for_each_class(debt_holdings, count, len(shape) == 2), equity_holdings]
-        firms = _firm_names(names, [rows[0] if layered else debt, *given], shape[-1])
+        if not isinstance(fire_sales, FireSales | None):
+            raise InputError(
+                f"fire_sales is a {type(fire_sales).__name__}. Give a crosshold.FireSales."
+            )
+        sellers = dict.fromkeys(fire_sales.names) if fire_sales and fire_sales.names else None
+        firms = _firm_names(names, [rows[0] if layered else debt, *given, sellers], shape[-1])
         if layered:
             face = np.array([arrays.aligned(row, firms, "debt") for row in rows])
         else:
@@ -135,6 +145,7 @@ class Network(Immutable):
             claims=claims,
             outside_recovery=arrays.per_firm(outside_recovery, firms, "outside_recovery", 0, 1),
             inside_recovery=arrays.per_firm(inside_recovery, firms, "inside_recovery", 0, 1),
+            fire_sales=fire_sales and fire_sales.aligned(firms),
             closed_group=tuple(firms[i] for i in np.flatnonzero(holdings.closed_group(claims))),
             is_sparse=any(map(sparse.issparse, given))
             or (all(m is None for m in given) and len(firms) > 1000),
@@ -174,7 +185,14 @@ class Network(Immutable):
             key: getattr(self, key)
             for key in (
                 *("debt", "debt_holdings", "equity_holdings", "names", "classes"),
-                *("outside_recovery", "inside_recovery", "attributes", "assumptions", "accrual"),
+                *(
+                    "outside_recovery",
+                    "inside_recovery",
+                    "fire_sales",
+                    "attributes",
+                    "assumptions",
+                    "accrual",
+                ),
             )
             if key not in changes
         }
@@ -182,6 +200,8 @@ class Network(Immutable):
             kept.pop("classes", None)
         if "names" in changes and "attributes" in kept:
             kept["attributes"] = kept["attributes"].reset_index(drop=True)
+        if "names" in changes and kept.get("fire_sales"):
+            kept["fire_sales"] = kept["fire_sales"].unlabelled()
         return type(self)(**kept, **changes)
 
     @property
@@ -191,6 +211,15 @@ class Network(Immutable):
     @property
     def has_costs(self) -> bool:
         return bool((self.outside_recovery < 1).any() or (self.inside_recovery < 1).any())
+
+    @property
+    def has_sales(self) -> bool:
+        """Whether a fire sale can move a price."""
+        return self.fire_sales is not None and bool(self.fire_sales.exposed.any())
+
+    @property
+    def markets(self) -> Names:
+        return self.fire_sales.markets if self.fire_sales else ()
 
     @property
     def attributes(self) -> pd.DataFrame:
@@ -233,6 +262,11 @@ class Network(Immutable):
             notes.append(
                 "With default costs the equilibrium may not be unique. The greatest is used."
             )
+        if self.has_sales:
+            notes.append(
+                "With fire sales the equilibrium may not be unique. The greatest is used, which "
+                "has the least discounts."
+            )
         return tuple(notes)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -245,7 +279,8 @@ class Network(Immutable):
         classes = f", {len(self.classes)} debt classes" if len(self.classes) > 1 else ""
         return (
             f"<Network: {self.size} firms{classes}, {debt} debt holdings, "
-            f"{self.claims[-1].nnz} equity holdings{', default costs' * self.has_costs}>"
+            f"{self.claims[-1].nnz} equity holdings{', default costs' * self.has_costs}"
+            f"{', fire sales' * bool(self.fire_sales)}>"
         )
 
 

@@ -31,6 +31,8 @@ class System:
                 f"{user} does not cover default costs, which apply to "
                 f"{listed(network.names[i] for i in np.flatnonzero(costly))}. {USE_AUTO}"
             )
+        if network.has_sales:
+            raise InputError(f"{user} does not cover fire sales. {USE_AUTO}")
         remedy = f"{user} needs dense matrices. {USE_AUTO}"
         require_at_most(network.size, MAX_DENSE_FIRMS, "firms", remedy)
         self.names = network.names

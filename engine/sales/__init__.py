@@ -1,0 +1,1 @@
+"""Fire sales, solved jointly with clearing. See docs/fire-sales.md."""
