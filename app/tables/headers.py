@@ -5,12 +5,13 @@ from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import TypeAlias
 
-from crosshold.tables.formats.cells import squashed
+from crosshold.tables.formats.cells import key_of, squashed
 
 # Our name for each column, and the other names it goes by, the likeliest first.
 Vocabulary: TypeAlias = Mapping[str, tuple[str, ...]]
 
 _UNIT = re.compile(r"(.+?)\s*(?:[(\[]([^()\[\]]*)[)\]]|(?:[ _,]+in)?[ _]*(%)|[ _](pct|percent))")
+_REMARKS = re.compile(r"((foot)?note|comment|remark|description|memo|source|info|detail)s?(_.*)?")
 _PERCENT = re.compile(r"(in )?(%|pct|percent)( ?p\.? ?a\.?)?")
 _MONEY = re.compile(
     r"(in\b|[$€£¥]|eur|usd|gbp|chf|jpy|cny|cad|aud|sek|nok|dkk|thousands?|millions?|billions?"
@@ -49,3 +50,8 @@ def near_miss(header: str, words: Iterable[str]) -> str | None:
     stem = squashed(re.sub(r"[(\[].*", "", header))
     found = get_close_matches(stem[:100], by_letters, n=1, cutoff=0.88)
     return by_letters[found[0]] if found else None
+
+
+def is_remark(header: str) -> bool:
+    """Whether this heads a column of free text."""
+    return bool(_REMARKS.fullmatch(key_of(header)))

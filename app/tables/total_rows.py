@@ -50,7 +50,8 @@ def drop_sums(table: Table, label_column: int, amount_columns: list[int]) -> Non
     amounts = amounts.reshape(len(labels), -1)
     totals, doubtful = find_totals(labels, amounts)
     likely, possible = _unnamed_sums(labels, amounts, totals)
-    totals += [i for i in likely if says_total(labels[i]) or not labels[i]]
+    if not table.source.trusted:
+        totals += [i for i in likely if says_total(labels[i]) or not labels[i]]
     doubtful = sorted({*doubtful, *likely} - set(totals))
     if setting:
         stated = [i for i in doubtful if says_total(labels[i]) or i in likely] or [len(labels) - 1]

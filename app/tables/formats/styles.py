@@ -106,7 +106,7 @@ def _xlsb_codes(data: bytes) -> dict[int, str]:
 def _xlsb_sheet(data: bytes, codes: dict[int, str]) -> Style:
     style, row = Style(), 0
     for kind, body in _records(data):
-        if kind == _ROW:
+        if kind == _ROW and body:
             row = struct.unpack_from("<I", body)[0]
         elif kind in _CELLS:
             column, packed = struct.unpack_from("<II", body)
@@ -146,7 +146,7 @@ _PARAGRAPH = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}p"
 def of_ods(data: bytes, label: str) -> Styles:
     """An .ods file saves each cell's text, so its format is whatever stands beside the digits."""
     styles, style, i, j = {}, Style(), 0, 0
-    cells: list[tuple[int, str, bool]] = []
+    cells: list[tuple[int, str, str | None]] = []
     with zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open("content.xml") as content:
         for _, node in ElementTree.iterparse(content):
             tag = node.tag.removeprefix(_TABLE)
@@ -157,16 +157,18 @@ def of_ods(data: bytes, label: str) -> Styles:
                 if kind or text or node.get(f"{_TABLE}formula"):
                     require_cells(len(cells) + count, label)
                     code = _ods_code(kind, text, node.get(f"{_OFFICE}currency", ""))
-                    cells += [(j + k, code, not (kind or text)) for k in range(count)]
+                    # A formula shows nothing until it is calculated, and may then show an error.
+                    failed = text.startswith(("#", "Err:")) or not (kind or text)
+                    cells += [(j + k, code, text if failed else None) for k in range(count)]
                 if spanned := int(node.get(f"{_TABLE}number-rows-spanned", 1)) - 1:
                     style.merged.append((i, j, i + spanned, j))
                 j += count
             elif tag == "table-row":
                 count = int(node.get(f"{_TABLE}number-rows-repeated", 1))
                 require_cells((i + count) * len(cells), label)
-                for (column, code, empty), k in product(cells, range(count) if cells else ()):
+                for (column, code, fault), k in product(cells, range(count) if cells else ()):
                     place = f"={get_column_letter(column + 1)}{i + k + 1}"
-                    style.add(i + k, column, code, Uncalculated(place) if empty else None)
+                    style.add(i + k, column, code, Uncalculated(place) if fault == "" else fault)
                 i, j, cells = i + count, 0, []
                 node.clear()
             elif tag == "table":

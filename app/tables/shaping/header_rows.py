@@ -85,6 +85,8 @@ def find_header(
     ]
     if source.get("verbatim"):
         return Header(rows[0], 0, 1 if first is None else start)
+    if source.get("transpose"):
+        score = _no_score  # the words that are expected run down the side
     top = _position(rows[:SAMPLE_ROWS], score)
     header = _with_neighbour(rows, top, source, score, names) or Header(rows[top], top, top + 1)
     if rows[header.end :] and (joined := _with_units(header.cells, rows[header.end], names)):
@@ -113,6 +115,10 @@ def without_labels(grid: Grid, label: str, names: NameIndex) -> Grid:
     return grid._replace(rows=[["", *order], *named], numbers=[0, *numbers])
 
 
+def _no_score(_: list[Cell]) -> int:
+    return 0
+
+
 def _position(rows: list[list[Cell]], score: HeaderScore) -> int:
     scores = [score(row) if filled(row) > 1 else 0 for row in rows]
     if max(scores) > 1:
@@ -134,15 +140,15 @@ def _with_neighbour(
 ) -> Header | None:
     """The header joined with the row above or below, where the two say more than it does alone."""
     stated = source.get("header_rows")
-    pairs = []
-    if top and (filled(rows[top - 1]) > 1 or rows[top - 1][:1] == [""]):
-        pairs.append(top - 1)
-    if rows[top + 1 :] and (
-        rows[top + 1][0] in ("", rows[top][0]) or not _has_number(rows[top + 1])
-    ):
-        pairs.append(top)
-    if stated == 1:
+    if stated == 1 or (source.get("transpose") and not stated):
         return None
+    above, below = rows[top - 1] if top else [], rows[top + 1] if rows[top + 1 :] else []
+    first = next((j for j, cell in enumerate(rows[top]) if cell != ""), 0)
+    # A second row of the header has nothing of its own in the column of names.
+    hangs = bool(below) and below[first : first + 1] in ([""], rows[top][first : first + 1])
+    pairs = [top - 1] * (filled(above) > 1 or above[:1] == [""])
+    pairs += [top] * (hangs or (bool(below) and not _has_number(below)))
+    is_heading = hangs and not _has_number(below) and not _with_units(rows[top], below, names)
     for i in pairs if names and source.role.fields else ():
         for upper, lower in ((rows[i], rows[i + 1]), (rows[i + 1], rows[i])):
             if names and (cells := _by_field(upper, lower, rows[i + 2 :], source, names)):
@@ -154,11 +160,15 @@ def _with_neighbour(
         places = (matching(word, texts, range(len(texts))) for word in source.headers_named())
         return sum(len(found) == 1 for found in places), score(cells)
 
-    options = [
-        Header(_joined(rows[i], rows[i + 1], i == top, score, bool(stated)), i, i + 2)
-        for i in pairs or [top] * bool(stated and rows[top + 1 :])
-    ]
-    best = max(reversed(options), key=lambda header: merit(header.cells), default=None)
+    def joined(i: int) -> Header:
+        borrows = bool(stated) or (i == top and is_heading)
+        cells = _joined(rows[i], rows[i + 1], i == top, borrows, score)
+        return Header(cells, i, i + 2)
+
+    if is_heading and not names:
+        return joined(top)
+    options = [joined(i) for i in pairs or [top] * bool(stated and below)]
+    best = max(options, key=lambda header: merit(header.cells), default=None)
     return best if best and (stated or merit(best.cells) > merit(rows[top])) else None
 
 
@@ -171,8 +181,9 @@ def _spread(row: list[Cell], width: int) -> list[str]:
 
 
 def _joined(
-    upper: list[Cell], lower: list[Cell], upper_leads: bool, score: HeaderScore, always: bool
+    upper: list[Cell], lower: list[Cell], upper_leads: bool, borrows: bool, score: HeaderScore
 ) -> list[Cell]:
+    """Two cells that make a known word do so. Unless it `borrows`, one row leads in all else."""
     pairs = [(cleaned(a), cleaned(b)) for a, b in zip_longest(upper, lower, fillvalue="")]
     over = _spread(upper, len(pairs))
     counts = Counter([*over, *(below for _, below in pairs)])
@@ -181,11 +192,11 @@ def _joined(
         if not below or not above or above == below:
             cells.append(below or own)
             continue
-        single = [text for text in (below, above)[:: -1 if upper_leads else 1] if counts[text] == 1]
         both = [f"{above} {below}", f"{below} {above}", f"{above} ({below.strip('()[]')})"]
+        lead, other = (own, below) if upper_leads else (below, above)
+        single = [text for text in (lead, other)[: 1 + borrows] if text and counts[text] == 1]
         known = [text for text in (*both, *single) if score([text])]
-        plain = not always and (own if upper_leads else below) in single
-        cells.append(known[0] if known else single[0] if plain else both[0])
+        cells.append(known[0] if known else lead if single and not borrows else both[0])
     return cells
 
 

@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from itertools import pairwise
 
-from crosshold.tables.formats.cells import Cell, NameIndex, cleaned, filled, key_of
+from crosshold.tables.formats.cells import Cell, NameIndex, cleaned, filled
+from crosshold.tables.headers import is_remark
 from crosshold.tables.numerals import is_missing, reading
 from crosshold.tables.problems import in_rows
 from crosshold.tables.table import Table
 from crosshold.tables.total_rows import says_total
 
-_FOR_TEXT = re.compile(r"(note|comment|remark|description|memo|source|info|detail)s?(_.*)?")
 _SPLIT_NUMBER = re.compile(r"[-(€$£]?[0-9]{1,3},[0-9]+(\.[0-9]+)?[)%]?")
 
 
@@ -85,7 +85,7 @@ def _check_spills(
     if len(table.headers) < 2 or table.positions[-1] != width:
         return
     header, last = table.headers[-1], table.columns[-1]
-    for_text = _FOR_TEXT.fullmatch(key_of(header))
+    for_text = is_remark(header)
     if not for_text and not is_ragged:
         return
     shortest = min(map(len, body), default=0) if is_ragged else 0

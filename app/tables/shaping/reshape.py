@@ -1,6 +1,7 @@
 """Turning a table on its side, and making columns of the items of a long one."""
 
 from collections.abc import Collection, Sequence
+from itertools import dropwhile
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from crosshold.models.arrays import Indices
 from crosshold.models.errors import listed
 from crosshold.tables.formats.cells import Cell, HeaderScore, require_cells
-from crosshold.tables.headers import without_unit
+from crosshold.tables.headers import is_remark, without_unit
 from crosshold.tables.numerals import is_missing, reading
 from crosshold.tables.shaping.unit_columns import check_unit_columns, unit_columns
 from crosshold.tables.table import Table
@@ -26,8 +27,9 @@ def transposed(table: Table, settled: Collection[str], score: HeaderScore) -> Ta
     leading = [0, *(j for j in table.everything()[1:4] if is_text(j))]
     label = max(leading, key=lambda j: (score(table.columns[j]), j in free, -j))
     units = [j for j in unit_columns(table) if j != label]
-    kept = [j for j in free if j > label and j not in units and not is_text(j)]
-    kept = kept or [j for j in free if j > label]
+    kept = [j for j in free if j > label and j not in units and not is_remark(table.headers[j])]
+    # Further descriptions of a row stand before its figures.
+    kept = list(dropwhile(is_text, kept)) or kept
     if unused := [table.headers[j] for j in free if j not in (label, *units, *kept)]:
         table.record.notes.append(f"{table.label} is read without its {listed(unused)}.")
     items = table.texts(label)

@@ -3,8 +3,9 @@
 import numbers
 import operator
 import re
+import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, TypeAlias
 
@@ -185,27 +186,51 @@ class Columns:
             column = self._column(name).infer_objects().reset_index(drop=True).dropna()
             groups = defaultdict(list)
             for firm, cell in zip(column.index, column, strict=True):
-                groups[_key(cell, column.dtype.kind)].append(firm)
+                groups[_key(cell, column.dtype.kind, name)].append(firm)
             self._groups[name] = column.dtype.kind, dict(groups)
         kind, firms = self._groups[name]
         chosen = np.zeros(len(self.names), dtype=bool)
         for value in wanted:
-            if _key(value, kind) not in firms:
+            if _folded(name) == "name" and _key(value, kind, name) not in firms:
+                value = self._firm(value)
+            if _key(value, kind, name) not in firms:
                 known = [str(cell) for cell in dict.fromkeys(self._column(name).dropna())]
                 raise InputError(
                     f"no firm has the {name} {value!r}.{suggestion(value, known)} "
                     f"Choose from {listed(known, 12)}."
                 )
-            chosen[firms[_key(value, kind)]] = True
+            chosen[firms[_key(value, kind, name)]] = True
         return chosen
 
+    def _firm(self, value: object) -> object:
+        """The one firm whose name differs from `value` only by case or spaces."""
+        alike = [name for name in self.names if _key(name, "O", "") == _key(value, "O", "")]
+        return alike[0] if len(alike) == 1 else value
 
-def _key(value: Any, kind: str) -> object:
+    def blanks_below(self, selector: Selector | None) -> Iterator[tuple[str, list[str]]]:
+        """By column, the firms whose blank may be what is left of a merged cell that is wanted."""
+        for name, wanted in (conditions(selector, "where") or {}).items():
+            values = wanted.get("not") if isinstance(wanted, dict) else wanted
+            if not values or _folded(name) == "name":
+                continue
+            column = self._column(name).reset_index(drop=True)
+            if column.hasnans and column.nunique() > 1:
+                above = (
+                    pd.Series(self._among(name, values), dtype=float).mask(column.isna()).ffill()
+                )
+                if (firms := np.flatnonzero(column.isna() & (above == 1))).size:
+                    yield name, [self.names[i] for i in firms]
+
+
+def _key(value: Any, kind: str, column: str) -> object:
     """One form for a cell and a wanted value, in a column of this NumPy kind."""
     if kind in "iuf":
         with suppress(ValueError, OverflowError):
             return int(value) if isinstance(value, numbers.Integral) else float(value)
-    return str(value).casefold() if kind == "b" else arrays.name_of(value)
+    # Two firms' names may differ by case alone, but South and south are one region.
+    if _folded(column) == "name":
+        return arrays.name_of(value)
+    return "".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
 
 
 def _folded(name: str) -> str:

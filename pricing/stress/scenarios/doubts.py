@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from crosshold.models.errors import listed
 from crosshold.pricing.stress.scenarios.columns import Columns
 from crosshold.pricing.stress.scenarios.effects import System, growth
 from crosshold.pricing.stress.scenarios.shocks import Shock
@@ -27,6 +28,11 @@ def doubts(shocks: Sequence[Shock], base: System, after: System, columns: Column
                 "accrue it again, or accrue = false to keep the face values."
             )
     for shock in shocks:
+        for column, firms in columns.blanks_below(shock.where):
+            yield (
+                f"selects by {column}, which is blank for {listed(firms)}. If a blank means the "
+                f"""value above it, give the firms table the setting fill_down = ["{column}"]."""
+            )
         if _looks_like_points(shock, columns):
             yield (
                 f"takes column {shock.operation[1]!r} as it stands, so 4 means 4 and not 4%. If it "

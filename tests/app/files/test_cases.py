@@ -7,6 +7,7 @@ import pytest
 from system_files import numbers_in, require_same
 
 import crosshold as ch
+from crosshold.pricing.stress.scenarios.cases import Cases
 from support import ROOT
 
 CASES = ROOT / "tests/cases/files"
@@ -63,6 +64,12 @@ def test_a_matrix_that_is_cut_short_is_warned_of():
     with pytest.warns(ch.AccuracyWarning, match="claims.csv has fewer cells .* row 4") as caught:
         network, _ = ch.load(CASES / "matrix-cut-short")
     assert str(caught[0].message) in network.assumptions
+
+
+def test_a_selector_meets_merged_cells_and_other_spellings():
+    folder = CASES / "region-spellings"
+    ((_, (_, model)),) = Cases(*ch.load(folder), ch.load_scenarios(folder))
+    assert model.assets.tolist() == [450, 270, 180, 130]
 
 
 def edited(case, folder, old, new, file="system.toml"):
