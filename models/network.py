@@ -44,6 +44,9 @@ class Network(Immutable):
         (Rogers and Veraart). One number, or one for each firm.
     fire_sales
         Securities that the firms hold in common and may be forced to sell.
+    capital_ratio, risk_weights
+        The least net worth that each firm must have for a unit of risk-weighted assets, and the
+        mean risk weight of its assets. They change no payment, but analyses report breaches.
     classes
         Names of the debt classes; by default "1", "2", ...
     attributes
@@ -72,6 +75,8 @@ class Network(Immutable):
     outside_recovery: Array
     inside_recovery: Array
     fire_sales: FireSales | None = None
+    capital_ratio: Array | None = None
+    risk_weights: Array | None = None
     closed_group: Names
     """Firms that each have some claim held wholly among them: equilibria may then be many."""
     is_sparse: bool
@@ -90,6 +95,8 @@ class Network(Immutable):
         outside_recovery: ByFirm = 1.0,
         inside_recovery: ByFirm = 1.0,
         fire_sales: FireSales | None = None,
+        capital_ratio: "ByFirm | None" = None,
+        risk_weights: "ByFirm | None" = None,
         classes: Iterable[object] | None = None,
         attributes: pd.DataFrame | None = None,
         assumptions: Iterable[str] = (),
@@ -136,7 +143,9 @@ class Network(Immutable):
         claims = (*(holdings.scale_columns(matrix, any_) for matrix, any_ in issued), equity)
         for matrix in (*claims, *matrices):
             frozen(matrix.data)
+        rule = {"capital_ratio": capital_ratio, "risk_weights": risk_weights}
         self.__dict__.update(
+            {key: arrays.per_firm(x, firms, key) for key, x in rule.items() if x is not None},
             names=firms,
             classes=ranks,
             debt=face,
@@ -185,14 +194,8 @@ class Network(Immutable):
             key: getattr(self, key)
             for key in (
                 *("debt", "debt_holdings", "equity_holdings", "names", "classes"),
-                *(
-                    "outside_recovery",
-                    "inside_recovery",
-                    "fire_sales",
-                    "attributes",
-                    "assumptions",
-                    "accrual",
-                ),
+                *("outside_recovery", "inside_recovery", "capital_ratio", "risk_weights"),
+                *("fire_sales", "attributes", "assumptions", "accrual"),
             )
             if key not in changes
         }

@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import asdict, dataclass, fields
 from decimal import Decimal
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
@@ -69,11 +69,31 @@ class Output:
     as_json: Json = False
 
 
+@dataclass(frozen=True)
+class Capital:
+    """The flags of the commands that report capital ratios. They come before the system's keys."""
+
+    capital_ratio: Annotated[
+        str | None,
+        Option(metavar="X", help="Show breaches of this minimum ratio: 0.045, 4.5% or a column."),
+    ] = None
+    risk_weights: Annotated[
+        str | None,
+        Option(metavar="X", help="The mean risk weight of assets, or its column; by default 1."),
+    ] = None
+
+    def stated(self) -> dict[str, Any]:
+        """As keyword arguments of an analysis."""
+        from crosshold.files.settings import number_or_column
+
+        return {key: number_or_column(text, key) for key, text in asdict(self).items()}
+
+
 def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """The command as Typer needs it, with a flag for each field of its `Run` and `Output`."""
+    """The command as Typer needs it, with a flag for each field of its groups of flags."""
     groups, flags = {}, []
     for name, given in signature(command).parameters.items():
-        if given.annotation in (Run, Output):
+        if given.annotation in (Run, Capital, Output):
             groups[name] = given.annotation
         parts = signature(groups[name]).parameters.values() if name in groups else [given]
         flags += [part.replace(kind=Parameter.KEYWORD_ONLY) for part in parts]

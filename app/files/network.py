@@ -19,6 +19,7 @@ from crosshold.models.from_data.curves import Horizon
 from crosshold.models.holdings import column_sums, shares_of
 from crosshold.models.limits import MAX_DENSE_FIRMS
 from crosshold.models.network import Network
+from crosshold.pricing.capital.rule import with_rule
 from crosshold.tables.formats.cells import NameIndex
 from crosshold.tables.problems import in_file
 from crosshold.tables.source import Record
@@ -41,6 +42,7 @@ class Structure:
     recoveries: dict[str, Array]
     horizon: Horizon
     accrual: float | None
+    settings: Settings
 
     def network(self, assumptions: Sequence[str]) -> Network:
         n = len(self.firms.names)
@@ -49,7 +51,7 @@ class Structure:
         *held, equity = (matrix if thin else matrix.toarray() for matrix in self.shares)
         debt: Numbers = self.debt if self.firms.classes else self.debt[0]
         with in_file(self.label):
-            return Network(
+            network = Network(
                 debt,
                 held if self.firms.classes else held[0],
                 equity,
@@ -61,6 +63,12 @@ class Structure:
                 assumptions=dict.fromkeys(assumptions),
                 accrual=self.accrual,
             )
+
+        with in_file(self.settings.label):
+            stated: list[Numbers] = [
+                *map(self.settings.values.get, ("capital_ratio", "risk_weights"))
+            ]
+            return with_rule(network, *stated)
 
 
 def read_structure(
@@ -113,7 +121,7 @@ def read_structure(
     stated = {key: by_firm(key, settings, record, firms) for key in keys}
     recoveries = {key: value for key, value in stated.items() if value is not None}
     accrual = _accrual(settings, firms, horizon)
-    return Structure(firms, label, debt, shares, assets, recoveries, horizon, accrual)
+    return Structure(firms, label, debt, shares, assets, recoveries, horizon, accrual, settings)
 
 
 def _accrual(settings: Settings, firms: Firms, horizon: Horizon) -> float | None:

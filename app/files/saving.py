@@ -8,10 +8,11 @@ import pandas as pd
 from scipy import sparse
 
 from crosshold.files import firms as firm_columns
-from crosshold.files.settings import FORMAT, RATIOS
+from crosshold.files.settings import FORMAT, MAX_SYSTEM_BYTES, RATIOS
 from crosshold.files.toml_text import toml_section
 from crosshold.models.correlation import Factors
 from crosshold.models.errors import InputError, listed
+from crosshold.models.limits import require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.tables.formats.cells import MAX_CELLS, NameIndex, cleaned, squashed
@@ -46,6 +47,7 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
         **({"classes": list(network.classes)} if layered else {}),
         **({"assumptions": list(network.assumptions)} if network.assumptions else {}),
         **({"accrual": network.accrual} if network.accrual else {}),
+        **_capital_rule(network),
     }
     correlation = model.correlation
     if isinstance(correlation, Factors):
@@ -62,6 +64,8 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
     rate = _percentage(model.rate) if doubtful else model.rate
     market = {"rate": rate, "maturity": model.maturity, "correlation": correlation}
     toml = f"{toml_section(top)}\n[market]\n{toml_section(market)}"
+    remedy = "Give what varies by firm as columns of the firms table."
+    require_at_most(len(toml.encode()), MAX_SYSTEM_BYTES - 2**12, "bytes in system.toml", remedy)
     return {"system.toml": toml} | {name: _text(name, frame) for name, frame in tables.items()}
 
 
@@ -100,6 +104,15 @@ def _firms(network: Network, model: Merton, layered: bool) -> tuple[pd.DataFrame
         elif name not in settings.get("columns", ()):
             attributes = attributes.rename(columns={name: f"{name} (%)"})
     return pd.concat([frame, attributes], axis=1), settings
+
+
+def _capital_rule(network: Network) -> dict[str, object]:
+    stated = {"capital_ratio": network.capital_ratio, "risk_weights": network.risk_weights}
+    by_firm = {key: values.tolist() for key, values in stated.items() if values is not None}
+    return {
+        key: values[0] if len(set(values)) == 1 else dict(zip(network.names, values, strict=True))
+        for key, values in by_firm.items()
+    }
 
 
 def _percentage(fraction: float) -> str:

@@ -211,6 +211,19 @@ def _ratio(value: object, key: str) -> object:
     return arrays.number(number, key, quantity.low, quantity.high)
 
 
+def number_or_column(given: object, key: str) -> object:
+    """A number, numbers by firm, or the name of a column of the firms table."""
+    if isinstance(given, list):
+        raise InputError(f"{key} is a list. Give one number, or a column of the firms table.")
+    if isinstance(given, Mapping):
+        return {name: number_or_column(part, key) for name, part in given.items()}
+    if isinstance(given, str) and (found := reading(given)).is_number:
+        if found.mark is None and found.point != found.comma and "," in given:
+            raise InputError(f"{key} is {given!r}, which is ambiguous. Use a decimal point.")
+        return found.comma if found.point is None else found.point
+    return arrays.number(given, key) if isinstance(given, bool) else given
+
+
 def _reconstruction(given: object, _: str) -> Reconstruction:
     options = dict(given) if isinstance(given, Mapping) else {"method": given}
     require_known(options, ("method", "seed", "class"), "setting of reconstruct")
@@ -248,6 +261,7 @@ TOP_KEYS: Readers = {
     "assumptions": _texts,
     "accrual": _ratio,
     **dict.fromkeys(("outside_recovery", "inside_recovery"), _ratio),
+    **dict.fromkeys(("capital_ratio", "risk_weights"), number_or_column),
     "repair_correlation": _switch,
 }
 MARKET_KEYS: Readers = {

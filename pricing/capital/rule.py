@@ -26,12 +26,22 @@ class CapitalRule:
 
     @classmethod
     def of(
-        cls, network: Network, capital_ratio: "ByFirmOrColumn | None", risk_weights: ByFirmOrColumn
+        cls,
+        network: Network,
+        capital_ratio: "ByFirmOrColumn | None",
+        risk_weights: "ByFirmOrColumn | None",
     ) -> Self | None:
-        """The rule that a user's arguments state, if they state one."""
-        weights = fractions(network, risk_weights, "risk_weights", MAX_RISK_WEIGHT)
+        """The rule that the arguments state, or else the network, if there is one."""
+        capital_ratio = network.capital_ratio if capital_ratio is None else capital_ratio
+        is_given = risk_weights is not None and not (
+            type(risk_weights) is float and risk_weights == 1
+        )
+        stated = risk_weights if is_given else network.risk_weights
+        weights = fractions(
+            network, 1 if stated is None else stated, "risk_weights", MAX_RISK_WEIGHT
+        )
         if capital_ratio is None:
-            if (weights != 1).any():
+            if is_given and (weights != 1).any():
                 raise InputError(
                     "risk_weights belong to a capital ratio. Give capital_ratio too, such as 0.045."
                 )
@@ -69,6 +79,17 @@ class CapitalRule:
             "breached": self.breached(value, debt),
             "capital_shortfall": discount * self.shortfall(value, debt),
         }
+
+
+def with_rule(
+    network: Network, capital_ratio: "ByFirmOrColumn | None", risk_weights: "ByFirmOrColumn | None"
+) -> Network:
+    """The network with whichever of the two is given, checked."""
+    given = {"capital_ratio": (capital_ratio, 1), "risk_weights": (risk_weights, MAX_RISK_WEIGHT)}
+    stated = {k: fractions(network, x, k, high) for k, (x, high) in given.items() if x is not None}
+    network = network.replace(**stated) if stated else network
+    CapitalRule.of(network, None, None)
+    return network
 
 
 def fractions(network: Network, given: ByFirmOrColumn, what: str, high: float) -> Array:

@@ -51,6 +51,7 @@ def stress(
     reverse: Reverse = False,
     direction: Direction = None,
     *,
+    capital: options.Capital,
     run: options.Run,
     output: options.Output,
 ) -> None:
@@ -89,7 +90,7 @@ def stress(
         if reverse:
             result = reverse_stress(network, model, cases[0] if cases else direction, **exact)
         elif instantaneous:
-            result = cascade(network, model, cases, **exact)
+            result = cascade(network, model, cases, **exact, **capital.stated())
         else:
             result = simulated.stress(network, model, cases, **common)
             if output.out is not None:
@@ -107,8 +108,9 @@ def _require_one_mode(context: Context) -> None:
     defaults = {parameter.name: parameter.default for parameter in context.command.params}
     given = {key for key, value in context.params.items() if value and value != defaults[key]}
     simulated = [flag.name for flag in fields(options.Run) if flag.name != "method"]
+    ratios = [flag.name for flag in fields(options.Capital)]
     for mode, others in (
-        ("reverse", ("instantaneous", "each_firm_fails", *simulated)),
+        ("reverse", ("instantaneous", "each_firm_fails", *ratios, *simulated)),
         ("instantaneous", simulated),
     ):
         for other in others:
