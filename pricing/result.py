@@ -81,7 +81,11 @@ def fingerprints(network: Network, model: AssetLaw | None = None) -> dict[str, s
     parts: list[Any] = [network.class_debt, network.outside_recovery, network.inside_recovery]
     for matrix in network.claims:
         parts += [matrix.data, matrix.indices, matrix.indptr]
-    hashes = {"network": _digest(repr((network.names, network.classes)), parts)}
+    labels = [network.names, network.classes]
+    if sales := network.fire_sales:
+        parts += [sales.securities, sales.impact, sales.exponent, sales.max_leverage]
+        labels.append(sales.markets)
+    hashes = {"network": _digest(repr(tuple(labels)), parts)}
     if model is not None:
         hashes["model"] = _digest(*model.identity())
     return hashes

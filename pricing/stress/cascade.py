@@ -1,5 +1,6 @@
 """Shocked systems cleared at once, without simulation, and their defaults round by round."""
 
+import warnings
 from itertools import chain
 
 import numpy as np
@@ -7,13 +8,17 @@ import pandas as pd
 
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import MethodLike, resolve
-from crosshold.models.errors import listed
+from crosshold.engine.sales.selling import not_converged, sold_fraction
+from crosshold.models.errors import AccuracyWarning, listed
+from crosshold.models.limits import MAX_OUTPUT_BYTES, require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.capital.rule import ByFirmOrColumn, CapitalRule
 from crosshold.pricing.result import Result, Table, class_index, firm_index
+from crosshold.pricing.sales import opening_notes, sales_tables
 from crosshold.pricing.simulation.options import Progress
 from crosshold.pricing.stress.cascade_rounds import Outcome, Rounds, Totals
+from crosshold.pricing.stress.channels import Position, losses_by_channel
 from crosshold.pricing.stress.scenarios.cases import Cases, stacked
 from crosshold.pricing.stress.scenarios.scenario import BASE, Scenarios
 
@@ -23,6 +28,7 @@ CERTAIN_ASSETS = (
     "play no part."
 )
 CAUSES = np.array(["solvent", "fundamental", "contagion"])
+SALE_BYTES = 128
 
 
 class CascadeResult(Result):
@@ -34,13 +40,24 @@ class CascadeResult(Result):
     """By (scenario, name): `defaulted`, `round` (0 for a survivor), `cause`, `assets`, `value`,
     `debt`, `equity`, `margin`, `creditor_loss`, `deadweight_loss`, `loss_on_debt_held`,
     `debt_change` and `equity_change`. With a `capital_ratio`, also `capital_ratio`,
-    `minimum_ratio`, `breached` and `capital_shortfall`."""
+    `minimum_ratio`, `breached` and `capital_shortfall`. With fire sales, also `sold`,
+    `fire_sale_loss` and `by_fire_sales`."""
     rounds = Table()
     """By (scenario, round): `new_defaults`, then so far `defaults`, `creditor_loss`,
     `outside_creditor_loss` and `deadweight_loss`. A scenario without defaults has no rows."""
     system = Table()
     """By scenario: `defaults`, `fundamental`, `contagion`, `rounds`, `asset_loss` and the three
-    losses of `rounds`. With a `capital_ratio`, also `breaches` and `capital_shortfall`."""
+    losses of `rounds`. With a `capital_ratio`, also `breaches` and `capital_shortfall`. With fire
+    sales, also `sold`, `fire_sale_loss` and `by_fire_sales`."""
+    channels = Table("It was saved by an earlier release.")
+    """By (scenario, name), losses against the base case: `own_shock`, `direct_contagion`,
+    `default_costs`, `fire_sales` and their `total`."""
+    system_channels = Table("It was saved by an earlier release.")
+    """By scenario: `channels`, summed over the firms."""
+    markets = Table("The network has no fire sales.")
+    """By (scenario, market): `discount`, and the amounts `held` and `sold`."""
+    sales = Table("The network has no fire sales.")
+    """By (scenario, name, market), for each sale: `sold` and `proceeds`."""
     classes = Table("The network has one class of debt.")
     """By (scenario, name, class): `face_value`, `debt` and `creditor_loss`."""
     scenarios = Table()
@@ -60,7 +77,8 @@ def cascade(
     """Clear the base case and each scenario, and find who fails in which round.
 
     The end state is `clear(network, model.forward)` for the shocked system, discounted to today.
-    Firms of round 1 fail even if all their debtors pay in full; later ones fail by contagion.
+    Firms of round 1 fail even if all their debtors pay in full and nobody sells; later ones fail by
+    contagion.
 
     Parameters
     ----------
@@ -82,6 +100,13 @@ def cascade(
     systems = chain([(BASE, None, cases.base)], ((c.name, c.firm, system) for c, system in cases))
     by_scenario: dict[str, dict[str, pd.DataFrame]] = {}
     summaries, survivors, notes = [], [], dict.fromkeys([CERTAIN_ASSETS])
+    notes |= dict.fromkeys(opening_notes(*cases.base))
+    if network.fire_sales:
+        rows = np.count_nonzero(network.fire_sales.securities) * (len(cases) + 1)
+        require_at_most(
+            int(rows), MAX_OUTPUT_BYTES // SALE_BYTES, "possible sales", "Use fewer scenarios."
+        )
+    errors, start = [], None
     with single_threaded_blas():
         rounds = Rounds(network, method)
         for name, wiped, (shocked, market) in systems:
@@ -95,6 +120,13 @@ def cascade(
                 capital = rule.columns(outcome.end.value, shocked.total_debt, market.discount)
                 firms = firms.assign(**capital)
             by_scenario[name] = {"firms": firms, "rounds": _round_table(market, outcome)}
+            position = _position(shocked, market, outcome)
+            start = start or position
+            channels = {key: x[0] for key, x in losses_by_channel(start, position).items()}
+            by_scenario[name]["channels"] = pd.DataFrame(channels, index=firms.index)
+            if shocked.fire_sales:
+                by_scenario[name] |= _with_sales(firms, shocked, market, outcome)
+            errors.append(outcome.discount_error)
             if shocked.debt.ndim == 2:
                 by_scenario[name]["classes"] = _class_table(shocked, market, outcome)
             summaries.append(_summary(rounds, cases.base[1], market, outcome))
@@ -110,10 +142,21 @@ def cascade(
     system = pd.DataFrame(summaries, index=listing.index)
     if rule:
         for total, column in (("breaches", "breached"), ("capital_shortfall", "capital_shortfall")):
-            system[total] = [tables["firms"][column].sum() for tables in by_scenario.values()]
+            system[total] = [found["firms"][column].sum() for found in by_scenario.values()]
+    tables = stacked(by_scenario)
+    if "sales" in tables:
+        # A function can bring fire sales into some scenarios only.
+        sales = tables["firms"][["sold", "fire_sale_loss", "by_fire_sales"]].astype(float).fillna(0)
+        sales = sales.astype({"by_fire_sales": bool})
+        tables["firms"][sales.columns] = sales
+        system = system.join(_by_scenario(sales))
+    tables |= {"system": system, "system_channels": _by_scenario(tables["channels"])}
+    for caution in not_converged(np.array(errors)):
+        notes[caution] = None
+        warnings.warn(caution, AccuracyWarning, stacklevel=2)
     settings = {"method": resolve(method).name, "rate": model.rate, "maturity": model.maturity}
     return CascadeResult(
-        stacked(by_scenario) | {"system": system, "scenarios": listing},
+        tables | {"scenarios": listing},
         settings | {"scenarios": len(cases)},
         tuple(notes),
         cases.inputs,
@@ -140,6 +183,30 @@ def _firm_table(network: Network, model: Merton, outcome: Outcome) -> pd.DataFra
         **{key: model.discount * amount for key, amount in amounts.items()},
     }
     return pd.DataFrame(table, index=firm_index(network))
+
+
+def _position(network: Network, model: Merton, outcome: Outcome) -> Position:
+    end = outcome.end
+    amounts = (end.class_loss, end.equity, end.deadweight, end.fire_sale_loss)
+    return Position(network, model, *(amount[None] for amount in amounts))
+
+
+def _with_sales(
+    firms: pd.DataFrame, network: Network, model: Merton, outcome: Outcome
+) -> dict[str, pd.DataFrame]:
+    sales, end = network.fire_sales, outcome.end
+    assert sales is not None
+    sold = sold_fraction(sales, network.total_debt, end.value, end.discount)
+    firms = firms.assign(
+        sold=model.discount * sold * sales.securities.sum(axis=1),
+        fire_sale_loss=model.discount * end.fire_sale_loss,
+        by_fire_sales=outcome.by_fire_sales,
+    )
+    return {"firms": firms} | sales_tables(sales, sold, end.discount, model.discount)
+
+
+def _by_scenario(table: pd.DataFrame) -> pd.DataFrame:
+    return table.groupby("scenario", sort=False).sum()
 
 
 def _round_table(model: Merton, outcome: Outcome) -> pd.DataFrame:

@@ -5,18 +5,19 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from crosshold.engine.clearing import solve_all
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import MethodLike, resolve
+from crosshold.engine.solver import solve_all
 from crosshold.models.arrays import Array, ByFirm
 from crosshold.models.limits import require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import Result, Table, fingerprints, firm_index
+from crosshold.pricing.sales import opening_notes
 from crosshold.pricing.simulation.options import Progress
 from crosshold.pricing.simulation.run import aligned_model
 from crosshold.pricing.stress.cascade import CERTAIN_ASSETS
-from crosshold.pricing.stress.reverse_direction import direction_of
+from crosshold.pricing.stress.reverse_direction import Direction, direction_of
 from crosshold.pricing.stress.reverse_search import Brackets
 from crosshold.pricing.stress.scenarios.scenario import Scenarios
 
@@ -63,7 +64,7 @@ def reverse_stress(
         The amount that each firm loses at size 1. By default its outside assets, so that t is a
         proportional fall. Otherwise amounts by firm (firms that a mapping or Series leaves out
         lose nothing), or a column's name. A `Shock` or `Scenario` is size 1 of its changes, and
-        may also raise debt and lower holdings.
+        may also raise debt, lower holdings, and make fire sales worse.
     progress
         Called with the firms done and the number of firms.
 
@@ -81,7 +82,8 @@ def reverse_stress(
         "firms in a reverse stress test",
         "Sweep the shock with cascade instead.",
     )
-    losses, name, meaning, inputs, moving = direction_of(direction, network, model)
+    notes, along = opening_notes(network, model), direction_of(direction, network, model)
+    losses, name, meaning, inputs, moving = along
     with np.errstate(over="ignore"):
         ends = np.minimum(model.assets / np.where(losses > 0, losses, np.inf), 1e200)
 
@@ -91,6 +93,7 @@ def reverse_stress(
         assets = model.forward * (1 - lost)
         if moving is None:
             return solve_all(solver, assets).value, network.total_debt
+        assets = np.maximum(assets - along.through_prices(sizes) / model.discount, 0)
         value, debt = np.empty((2, *assets.shape))
         for row, moved in enumerate(map(moving.at, sizes)):
             value[row] = solve_all(chosen.prepare(moved), assets[row : row + 1]).value
@@ -103,7 +106,7 @@ def reverse_stress(
         solver = chosen.prepare(network)
         brackets = Brackets(clearing, network.size, largest, RESOLUTION * smallest)
         brackets.close(progress)
-    firms = _firm_table(network, model, losses, ends, brackets)
+    firms = _firm_table(network, model, along, ends, brackets)
     counts = firms.sort_values("threshold", kind="stable").reset_index(names="firm")
     counts = counts[["status", "threshold", "safe_up_to", "asset_loss", "firm"]]
     counts = counts.assign(firm=counts["firm"].where(counts["status"] != "never", ""))
@@ -113,23 +116,29 @@ def reverse_stress(
     return ReverseStressResult(
         {"firms": firms, "default_count": counts},
         settings | {"maturity": model.maturity},
-        (f"{meaning} No firm loses more than it has.", CERTAIN_ASSETS, *network.notes),
+        (f"{meaning} No firm loses more than it has.", CERTAIN_ASSETS, *network.notes, *notes),
         fingerprints(network, model) | inputs | {"direction": digest},
     )
 
 
 def _firm_table(
-    network: Network, model: Merton, losses: Array, ends: Array, brackets: Brackets
+    network: Network, model: Merton, along: Direction, ends: Array, brackets: Brackets
 ) -> pd.DataFrame:
     threshold = brackets.high
     is_never, is_already = np.isinf(threshold), threshold == 0
     size = np.where(is_never, np.nan, threshold)
+    total, own = np.empty((2, network.size))
+    for i, t in enumerate(size):
+        lost = np.minimum(t, ends) * along.losses
+        if along.moving and along.moving.sales:
+            lost = np.minimum(lost + along.through_prices(np.array([t]))[0], model.assets)
+        total[i], own[i] = lost.sum(), lost[i]
     table = {
         "status": np.select([is_already, is_never], ["already", "never"], "reached"),
         "threshold": threshold,
         "safe_up_to": np.select([is_already, is_never], [np.nan, np.inf], brackets.low),
-        "asset_loss": [(np.minimum(t, ends) * losses).sum() for t in size],
-        "own_asset_loss": np.minimum(size, ends) * losses,
+        "asset_loss": total,
+        "own_asset_loss": own,
         "defaults": np.where(
             is_never, np.nan, np.searchsorted(np.sort(threshold), threshold, side="right")
         ),

@@ -12,7 +12,7 @@ from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import fingerprints
-from crosshold.pricing.stress.reverse_networks import MovingNetwork
+from crosshold.pricing.stress.reverse_networks import ROUNDING, MovingNetwork
 from crosshold.pricing.stress.scenarios.cases import Cases
 from crosshold.pricing.stress.scenarios.columns import Columns
 from crosshold.pricing.stress.scenarios.scenario import Scenario, as_scenarios
@@ -21,11 +21,17 @@ from crosshold.pricing.stress.scenarios.shocks import Shock
 
 class Direction(NamedTuple):
     losses: Array
-    """Outside assets lost at size 1, at today's values."""
+    """Outside assets lost at size 1, at today's values, other than through prices of securities."""
     name: str
     meaning: str
     inputs: dict[str, str]
     moving: MovingNetwork | None = None
+
+    def through_prices(self, sizes: Array) -> Array:
+        """Shape (sizes, n): the further outside assets that are lost."""
+        if self.moving is None or self.moving.sales is None:
+            return np.zeros((len(sizes), len(self.losses)))
+        return self.moving.sales.asset_loss(sizes)
 
 
 def direction_of(given: Any, network: Network, model: Merton) -> Direction:
@@ -84,7 +90,7 @@ def _from_scenario(given: Any, network: Network, model: Merton) -> Direction:
         if (market.rate, market.maturity) != (model.rate, model.maturity):
             raise InputError(
                 "it changes the rate or the maturity, but a reverse stress test scales changes to "
-                "assets, debt and holdings. Sweep such a shock with cascade instead."
+                "assets, debt, holdings and fire sales. Sweep such a shock with cascade instead."
             )
         moving = None
         if fingerprints(shocked) != fingerprints(network):
@@ -92,6 +98,9 @@ def _from_scenario(given: Any, network: Network, model: Merton) -> Direction:
         meaning = f"A threshold is the multiple of the changes in {case.name!r}."
         meaning = " ".join([meaning, *cases.doubts])
         found = Direction(model.assets - market.assets, case.name, meaning, cases.inputs, moving)
+        if (priced := found.through_prices(np.ones(1))[0]).any():
+            other = found.losses - priced
+            found = found._replace(losses=other * (np.abs(other) > ROUNDING * model.assets))
         _require_harm(found, model)
     return found
 

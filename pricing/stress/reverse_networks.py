@@ -1,17 +1,21 @@
-"""Networks along a direction in which debts grow and holdings shrink."""
+"""Networks along a direction in which debts grow, holdings shrink and fire sales get worse."""
 
 import numpy as np
 
 from crosshold.models.arrays import Array
 from crosshold.models.errors import InputError, listed
+from crosshold.models.fire_sales import FireSales
 from crosshold.models.limits import require_at_most
 from crosshold.models.network import Network
+from crosshold.pricing.stress.scenarios.markets import repriced
 
 # Every size that is tried needs a network and a solver of its own.
 MAX_MOVING_FIRMS = 400
 # Growing debts are followed to this multiple of the system's value, where nothing is recovered.
 LARGEST_DEBT = 1e12
 ROUNDING = 1e-12
+# A falling leverage limit stops here, where every firm with debt sells everything.
+LOWEST_LIMIT = 1 + 1e-9
 
 
 class MovingNetwork:
@@ -19,7 +23,7 @@ class MovingNetwork:
 
     def __init__(self, base: Network, shocked: Network, assets: Array) -> None:
         remedy = "Sweep the shock with cascade instead."
-        what = "firms in a reverse stress test on debt or holdings"
+        what = "firms in a reverse stress test on debt, holdings or fire sales"
         require_at_most(base.size, MAX_MOVING_FIRMS, what, remedy)
         terms = ("classes", "outside_recovery", "inside_recovery")
         if not all(np.array_equal(getattr(base, key), getattr(shocked, key)) for key in terms):
@@ -41,6 +45,10 @@ class MovingNetwork:
         gone = self._held[shrinks] / self._lost[shrinks]
         self.end = float(np.max([0, *gone, *(LARGEST_DEBT * worth / self._growth[grows])]))
         """A size beyond which nothing changes."""
+        self.sales = None
+        if base.fire_sales or shocked.fire_sales:
+            self.sales = MovingSales(base.fire_sales, shocked.fire_sales)
+            self.end = max(self.end, self.sales.end)
 
     def at(self, size: float) -> Network:
         base = self._base
@@ -52,7 +60,51 @@ class MovingNetwork:
             debt=face.reshape(base.debt.shape),
             debt_holdings=shares if base.debt.ndim == 2 else shares[0],
             equity_holdings=held[-1],
+            fire_sales=self.sales and self.sales.at(size),
         )
+
+
+class MovingSales:
+    """Prices fall to 0, limits to 1, and impact grows until any sale takes the whole price."""
+
+    def __init__(self, base: FireSales | None, shocked: FireSales | None) -> None:
+        remedy = "Sweep the shock with cascade instead."
+        if not (base and shocked and base.markets == shocked.markets):
+            raise InputError(f"it adds or removes fire sales or markets. {remedy}")
+        held = base.securities.sum(axis=0)
+        price = np.divide(shocked.securities.sum(axis=0), held, np.ones(len(held)), where=held > 0)
+        expected = repriced(base, price)
+        is_repriced = np.allclose(shocked.securities, expected.securities, ROUNDING, 0)
+        if not is_repriced or (shocked.exponent != base.exponent).any():
+            raise InputError(f"it changes who holds securities, or the exponent. {remedy}")
+        self._base, self._fall = base, 1 - price
+        # Impact for the securities as they were priced before.
+        self._growth = shocked.impact * np.where(price > 0, price, 1) ** base.exponent - base.impact
+        self._growth[np.abs(self._growth) <= ROUNDING * base.impact] = 0
+        self._cut = base.max_leverage - shocked.max_leverage
+        if min(self._fall.min(), self._growth.min(), self._cut.min()) < 0:
+            raise InputError(
+                "it raises a price or a leverage limit, or lowers an impact, so a firm could fail "
+                f"at one size and survive a larger one. {remedy}"
+            )
+        self._most = np.maximum(
+            LARGEST_DEBT / np.where(held > 0, held, 1) ** base.exponent, base.impact
+        )
+        rooms = (np.ones(len(held)), self._most - base.impact, base.max_leverage - 1)
+        moves = zip(rooms, (self._fall, self._growth, self._cut), strict=True)
+        self.end = max(float((room[by > 0] / by[by > 0]).max(initial=0)) for room, by in moves)
+
+    def at(self, size: float) -> FireSales:
+        base = self._base
+        worse = base.replace(
+            impact=np.minimum(base.impact + size * self._growth, self._most),
+            max_leverage=np.maximum(base.max_leverage - size * self._cut, LOWEST_LIMIT),
+        )
+        return repriced(worse, np.maximum(1 - size * self._fall, 0))
+
+    def asset_loss(self, sizes: Array) -> Array:
+        """Shape (sizes, n): what the fall of prices takes from outside assets."""
+        return np.asarray(np.minimum(sizes[:, None] * self._fall, 1) @ self._base.securities.T)
 
 
 def _held(network: Network) -> Array:

@@ -13,10 +13,12 @@ from scipy import sparse
 from crosshold.models import correlation, holdings
 from crosshold.models.arrays import Array, Mask, Sparse
 from crosshold.models.errors import InputError, listed, unknown
+from crosshold.models.fire_sales import ROUNDED_EXCESS
 from crosshold.models.limits import MAX_HOLDINGS, require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.stress.scenarios.columns import Columns
+from crosshold.pricing.stress.scenarios.markets import repriced, sales_of, selected_markets
 from crosshold.pricing.stress.scenarios.shocks import FRACTIONS, Shock
 
 System: TypeAlias = tuple[Network, Merton]
@@ -30,6 +32,10 @@ def shocked(shock: Shock, network: Network, model: Merton, columns: Columns) -> 
         return _holdings(shock, network, columns), model
     if shock.on == "correlation":
         return network, _correlation(shock, model, columns)
+    if shock.on == "price":
+        return _price(shock, network, model, columns)
+    if shock.on in ("impact", "max_leverage"):
+        return _selling(shock, network, columns), model
     old = getattr(model, shock.on)
     if shock.on in ("rate", "maturity"):
         amount = columns.one_number(shock.operation[1], shock.on) * _unit(shock, old, columns)
@@ -90,6 +96,40 @@ def _moved_by_firm(shock: Shock, old: Array, columns: Columns) -> Array:
             f"({old[first]:g} becomes {new[first]:g}). Use a smaller shock, or to = 0."
         )
     return new
+
+
+def _moved_by_market(shock: Shock, old: Array, network: Network, columns: Columns) -> Array:
+    chosen = selected_markets(shock.market, sales_of(network, shock.on))
+    amount = columns.one_number(shock.operation[1], shock.on) * _unit(shock, old, columns)
+    return np.where(chosen, _moved(shock, old, amount), old)
+
+
+def _price(shock: Shock, network: Network, model: Merton, columns: Columns) -> System:
+    """The securities are part of the outside assets, so those change by the same amount."""
+    sales = sales_of(network, shock.on)
+    price = _moved_by_market(shock, np.ones(len(sales.markets)), network, columns)
+    if (price == 1).all():
+        return network, model
+    moved, lost = repriced(sales, price), sales.securities @ (1 - price)
+    if (short := np.flatnonzero(lost > model.assets * (1 + ROUNDED_EXCESS))).size:
+        raise InputError(
+            f"the assets of {listed(network.names[i] for i in short)} would be negative, after "
+            "what earlier shocks took. Put the shock on the price first."
+        )
+    left = np.maximum(model.assets - lost, 0)
+    return network.replace(fire_sales=moved), model.replace(assets=left)
+
+
+def _selling(shock: Shock, network: Network, columns: Columns) -> Network:
+    sales = sales_of(network, shock.on)
+    old = getattr(sales, shock.on)
+    if shock.on == "impact":
+        new = _moved_by_market(shock, old, network, columns)
+    else:
+        new = _moved_by_firm(shock, old, columns)
+    if (new == old).all():
+        return network
+    return network.replace(fire_sales=sales.replace(**{shock.on: new}))
 
 
 def _correlation(shock: Shock, model: Merton, columns: Columns) -> Merton:

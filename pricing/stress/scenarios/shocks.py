@@ -1,6 +1,6 @@
 """One change to a system, as a scenario file states it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Literal, Self, TypeAlias, get_args
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from crosshold.models.arrays import name_of, whole_number
-from crosshold.models.errors import InputError, unknown
+from crosshold.models.errors import InputError, listed, unknown
 from crosshold.pricing.stress.scenarios.columns import (
     Percentage,
     Selector,
@@ -17,9 +17,19 @@ from crosshold.pricing.stress.scenarios.columns import (
     in_words,
     numeral,
 )
+from crosshold.pricing.stress.scenarios.markets import market_names
 
 Target: TypeAlias = Literal[
-    "assets", "volatility", "correlation", "rate", "maturity", "debt", "holdings"
+    "assets",
+    "volatility",
+    "correlation",
+    "rate",
+    "maturity",
+    "debt",
+    "holdings",
+    "price",
+    "impact",
+    "max_leverage",
 ]
 TARGETS = get_args(Target)
 # On these, "2%" is 0.02. On any other target it is 2% of the value.
@@ -31,7 +41,7 @@ Amount: TypeAlias = "float | str | pd.Series[Any] | Sweep | Mapping[str, object]
 
 # The targets that each optional key goes with.
 _OPTIONS = {
-    "where": ("assets", "volatility", "correlation", "debt", "holdings"),
+    "where": ("assets", "volatility", "correlation", "debt", "holdings", "max_leverage"),
     "wipe_out": ("assets",),
     "debt_class": ("debt", "holdings"),
     "keep": ("debt",),
@@ -39,6 +49,7 @@ _OPTIONS = {
     "holder": ("holdings",),
     "issuer": ("holdings",),
     "accrue": ("rate", "maturity"),
+    "market": ("price", "impact"),
 }
 _CHOICES = {"keep": ("shares", "amounts"), "kind": ("debt", "equity", "both")}
 _KEYS = ("on", *OPERATIONS, "scale", *(key.removeprefix("debt_") for key in _OPTIONS))
@@ -83,7 +94,8 @@ class Shock:
     Parameters
     ----------
     on
-        "assets", "volatility", "correlation", "rate", "maturity", "debt" or "holdings".
+        "assets", "volatility", "correlation", "rate", "maturity", "debt" or "holdings"; with fire
+        sales also "price", "impact" or "max_leverage".
     where
         The firms: a name, a list of names, or a mapping from columns to values. By default all.
     times, plus, minus, to
@@ -101,6 +113,8 @@ class Shock:
         For holdings: "debt", "equity" or "both" (the default), and selectors like `where`.
     accrue
         For rate or maturity: whether debt is accrued again, so that it keeps its value today.
+    market
+        For price or impact: the name of a market, or a list of names. By default all.
 
     Examples
     --------
@@ -123,6 +137,7 @@ class Shock:
     holder: Selector | None = None
     issuer: Selector | None = None
     accrue: bool | None = None
+    market: str | Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.on, str) or self.on not in TARGETS:
@@ -136,6 +151,7 @@ class Shock:
             object.__setattr__(self, key, conditions(getattr(self, key), key))
         for key in (*OPERATIONS, "scale"):
             object.__setattr__(self, key, _amount(getattr(self, key), key))
+        object.__setattr__(self, "market", market_names(self.market))
         if self.debt_class is not None:
             object.__setattr__(self, "debt_class", name_of(self.debt_class))
         given = [key for key in OPERATIONS if getattr(self, key) is not None]
@@ -186,6 +202,7 @@ class Shock:
         is_relative = self.on not in FRACTIONS and operation != "times"
         words: list[str] = [self.kind] if self.kind in ("debt", "equity") else []
         words += [self.on, *([f"of class {self.debt_class!r}"] if self.debt_class else [])]
+        words += [f"of {listed(self.market)}"] if self.market else []
         words += ["wiped out" if self.wipe_out else f"{operation} {_shown(amount, is_relative)}"]
         words += [] if self.scale is None else [f"scaled by {_shown(self.scale)}"]
         selectors: dict[str, Any] = {
@@ -224,9 +241,13 @@ class Shock:
                 raise InputError(
                     f"{key.removeprefix('debt_')} does not apply to a shock on {self.on}, only to "
                     f"one on {' or '.join(targets)}. Remove it."
+                    + " Select markets with market."
+                    * (self.on in _OPTIONS["market"])
                 )
             if key in _CHOICES and (not isinstance(value, str) or value not in _CHOICES[key]):
                 raise unknown(key, value, _CHOICES[key])
+        if self.on == "price" and self.to is not None:
+            raise InputError("securities are amounts and have no price to set. Use times, not to.")
         if self.where is not None and self.holder is not None:
             raise InputError("for holdings, where is another word for holder. Give only one.")
         if self.debt_class is not None and self.kind in ("equity", "both"):
