@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crosshold.tables.formats.cells import key_of
+from crosshold.tables.formats.cells import Shown, key_of
 from crosshold.tables.headers import without_unit
-from crosshold.tables.numerals import reading
+from crosshold.tables.numerals import CURRENCY_SIGN, reading
 from crosshold.tables.quantities import ANY_NUMBER, holds_numbers, numbers
 from crosshold.tables.table import Table
+from crosshold.tables.units import Units
 
 Column = NDArray[np.generic] | list[str | float]
 # Leading zeros, or more digits than a float holds.
@@ -39,6 +40,8 @@ def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
         frame[name] = typed(table, j)
         if isinstance(frame[name], np.ndarray) and (place_of_sign := _percent_sign(table, j)):
             percent[name] = place_of_sign
+        if isinstance(frame[name], np.ndarray):
+            _check_currency(table, j)
         home, place = table.home(j)
         home.uses[place] = f"attribute {name}"
     columns = pd.DataFrame(frame, index=pd.RangeIndex(len(table.rows)))
@@ -49,11 +52,24 @@ def further_columns(table: Table, skipped: Collection[str]) -> pd.DataFrame:
 def _percent_sign(table: Table, column: int) -> str | None:
     """Where a column says percent. In its cells 4% is read as 0.04; under a header 4 stays 4."""
     table, column = table.home(column)
-    if table.is_listed(column, "percent") or any(
-        reading(cell).percent for cell in table.columns[column]
-    ):
+    signed = (
+        cell
+        for cell in table.columns[column]
+        if not isinstance(cell, str) or "%" in cell or "\uff05" in cell
+    )
+    if table.is_listed(column, "percent") or any(reading(cell).percent for cell in signed):
         return "cells"
     return "header" if without_unit(table.headers[column])[1] == "%" else None
+
+
+def _check_currency(table: Table, column: int) -> None:
+    """Numbers of the user's own may be set against the amounts later, without their signs."""
+    cells, header = table.columns[column], table.headers[column]
+    signs = set(CURRENCY_SIGN.findall("".join(table.texts(column))))
+    signs |= {cell.currency for cell in cells if type(cell) is Shown}
+    units = Units(dict(table.record.units.currencies))
+    if clash := units.clash(f"{header!r} of {table.label}", signs, set()):
+        table.record.warn(clash)
 
 
 def _without_common_unit(table: Table, header: str) -> str:

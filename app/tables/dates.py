@@ -28,8 +28,8 @@ _SERIALS = range(20_000, 80_000)
 def dates(table: Table, column: int) -> list[datetime.date | None]:
     """Each row's date, or None where a problem was recorded."""
     texts = [
-        str(cell)[:10] if isinstance(cell, datetime.date) else table.text(cell)
-        for cell in table.columns[column]
+        text[:10] if isinstance(cell, datetime.date) else text
+        for cell, text in zip(table.columns[column], table.texts(column), strict=True)
     ]
     stated = table.source.get("date_format")
     options = {text: candidates(text, stated) for text in dict.fromkeys(texts)}

@@ -11,8 +11,9 @@ NOTHING = frozenset({"", "-", "--", "\u2013", "\u2014"})
 NOT_AVAILABLE = frozenset({"na", "n/a", "n.a.", "#n/a", "nan", "null", "none", ".", "..", "<na>"})
 
 _PLAIN = re.compile(r"-?(?:[0-9]+|(?:0|[0-9]{4,})\.[0-9]+|[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,}))")
+_EITHER = re.compile(r"-?[1-9][0-9]{0,2}\.[0-9]{3}")
 _NIL = re.compile(r"[$€£¥₹]? *(--?|[\u2012-\u2015\u2212]|nil) *[$€£¥₹]?", re.IGNORECASE)
-_CURRENCY = re.compile(r"[$€£¥₹]")
+CURRENCY_SIGN = re.compile(r"[$€£¥₹]")
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
@@ -63,10 +64,12 @@ def reading(cell: Cell) -> Reading:
     if _PLAIN.fullmatch(cell):
         value = float(cell)
         return Reading(value, None if "." in cell else value)
+    if _EITHER.fullmatch(cell):
+        return Reading(float(cell), float(cell.replace(".", "")))
     # Only full-width forms are folded: a raised footnote mark must not become a digit.
     text = re.sub("[\uff01-\uff5e]", lambda m: unicodedata.normalize("NFKC", m[0]), cleaned(cell))
     text = text.replace("\u2212", "-").replace("\u2013", "-")
-    symbol = _CURRENCY.search(text)
+    symbol = CURRENCY_SIGN.search(text)
     if symbol:
         text = re.sub(r"^([-(]? ?)[$€£¥₹] ?| ?[$€£¥₹]$", r"\1", text, count=1)
     text = re.sub(r"^(\(.*)\) ?%$", r"\1%)", text)

@@ -32,7 +32,7 @@ from crosshold.tables.shaping.combining import add_up_columns
 from crosshold.tables.shaping.ragged import check_lengths
 from crosshold.tables.shaping.reshape import pivoted, transposed
 from crosshold.tables.shaping.selection import Selection
-from crosshold.tables.shaping.unit_columns import check_unit_columns
+from crosshold.tables.shaping.unit_columns import check_unit_columns, check_units
 from crosshold.tables.source import Record, Source
 from crosshold.tables.table import Table
 from crosshold.tables.total_rows import says_total
@@ -122,6 +122,10 @@ def laid_out(
     )
     if header.by_field:
         table.mapping.pop(source.role.fields[0], None)
+    if names:
+        pairs = zip(map(cleaned, cells), map(cleaned, header.units), strict=False)
+        stated = {unit for cell, unit in pairs if names.find(cell) >= 0 and unit != cell}
+        check_units(table, stated, "the row of units")
     check_lengths(table, body, width, grid.numbers[header.top], names)
     if source.get("first_row") is None:
         _refuse_data_above(table, grid, header, names)

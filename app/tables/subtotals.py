@@ -21,6 +21,7 @@ class Sum(NamedTuple):
     rows: tuple[int, ...]
     chance: float
     """How many such agreements a table of this length would show by chance."""
+    exact: bool
 
 
 def suspects(labels: list[str], amounts: Array) -> tuple[list[int], list[int]]:
@@ -37,38 +38,26 @@ def suspects(labels: list[str], amounts: Array) -> tuple[list[int], list[int]]:
     # Runs are looked up in the column with most digits.
     order = np.argsort(-np.nanmean(np.abs(amounts), axis=0) / units)
     amounts, units = np.nan_to_num(amounts[:, order]), units[order]
-    items, found = np.arange(len(labels)), list[Sum]()
+    # A name tells only where it stands out.
+    groups = np.array([bool(_GROUP.search(label)) for label in labels])
+    capitals = np.array([label.isupper() and len(label) > 4 for label in labels])
+    items, likely, possible = np.arange(len(labels)), list[int](), list[int]()
     for _ in range(LEVELS):
         level = list(_sums(amounts, units, items))
-        if not level:
+        rest = np.setdiff1d(items, [i for match in level for i in match.rows])
+        telling = [x for x in (groups, capitals) if level and x[rest].mean() < 0.5]
+        for rows, chance, exact in level:
+            named = any(x[list(rows)].all() for x in telling)
+            if chance < (3 if named else 2e-3):
+                likely += rows
+            elif chance < 0.05 or (exact and len(labels) <= 50):
+                possible += rows
+        count, items = len(items), np.setdiff1d(items, [*likely, *possible])
+        if len(items) == count:
             break
-        found += level
-        items = np.setdiff1d(items, [i for match in level for i in match.rows])
-    if not found:
-        return [], []
-    plain = sum(not _names_a_group(labels[i]) for i in items) > len(items) / 2
-    mixed_case = sum(labels[i].isupper() for i in items) < len(items) / 2
-    likely, possible = list[int](), list[int]()
-    for match in found:
-        named = all(
-            (plain and _names_a_group(labels[i])) or (mixed_case and _is_heading(labels[i]))
-            for i in match.rows
-        )
-        if match.chance < (3 if named else 2e-3):
-            likely += match.rows
-        elif match.chance < 0.05 or (len(labels) <= 50 and match.chance < 30):
-            possible += match.rows
     if likely and len(labels) <= 200:
         likely, possible = [*likely, *possible, *_lone_members(amounts, [*likely, *possible])], []
     return sorted(set(likely)), sorted(set(possible))
-
-
-def _names_a_group(label: str) -> bool:
-    return bool(_GROUP.search(label))
-
-
-def _is_heading(label: str) -> bool:
-    return label.isupper() and len(label) > 4
 
 
 def _last_place(column: Array) -> float:
@@ -96,10 +85,12 @@ def _sums(amounts: Array, units: Array, items: Indices) -> Iterator[Sum]:
             for i in np.flatnonzero(fits.all(axis=1) & (count >= 2))[:MOST_TRIED]:
                 parts = rows[start[i] : i]
                 if rows[i] not in taken and taken.isdisjoint(parts[:MOST_TRIED].tolist()):
-                    chance = 2 * len(items) * _chance(values[i], amounts[parts], units)
-                    if chance < (30 if len(items) <= 50 else 3):
+                    odds, exact = _odds(values[i], amounts[parts], units)
+                    if (chance := 2 * len(items) * odds) < (
+                        100 if exact and len(items) <= 50 else 3
+                    ):
                         taken.add(rows[i])
-                        yield Sum((int(rows[i]),), chance)
+                        yield Sum((int(rows[i]),), chance, exact)
     if not taken:
         yield from _block(amounts, units, items)
 
@@ -111,8 +102,8 @@ def _block(amounts: Array, units: Array, items: Indices) -> Iterator[Sum]:
         fits = np.abs(2 * running - running[-1:]) <= _rounding(np.array(len(rows))) * units
         for k in np.flatnonzero(fits.all(axis=1))[:1] + 1:
             if 2 <= k < len(rows) - k:
-                chance = len(items) * _chance(running[k - 1], amounts[rows[k:]], units)
-                yield Sum(tuple(rows[:k].tolist()), chance)
+                odds, exact = _odds(running[k - 1], amounts[rows[k:]], units)
+                yield Sum(tuple(rows[:k].tolist()), len(items) * odds, exact)
                 return
 
 
@@ -121,23 +112,23 @@ def _rounding(count: Indices) -> Array:
     return np.asarray(np.maximum(np.sqrt(np.maximum(count, 0)), 1) + 1e-3)
 
 
-def _chance(total: Array, parts: Array, units: Array) -> float:
-    """That a row like `parts` is this near their sum, in every column, for no reason."""
+def _odds(total: Array, parts: Array, units: Array) -> tuple[float, bool]:
+    """That a row like `parts` is this near their sum for no reason, and whether it is exact."""
     sizes = np.abs(parts).sum(axis=0)
+    exact = bool((np.abs(parts.sum(axis=0) - total) <= units / 2).all())
     if not sizes[0] or (parts == parts[0]).all():
-        return np.inf
-    exact = np.abs(parts.sum(axis=0) - total) < units / 2
+        return 1.0 if sizes[0] and exact else np.inf, exact
     # Round figures agree more easily.
     steps = np.gcd.reduce(np.round(parts / np.where(units, units, 1)).astype(np.int64), axis=0)
-    if not exact.all() and (steps >= 5).any():
-        return np.inf
-    window = units * np.where(exact.all(), steps, 2 * _rounding(np.array(len(parts))) + 1)
+    if not exact and (steps >= 5).any():
+        return np.inf, exact
+    window = units * np.where(exact, steps, 2 * _rounding(np.array(len(parts))) + 1)
     # The other columns tell only as far as they are not in proportion to the first.
     rest = parts - np.outer(parts[:, 0], parts.sum(axis=0) / (parts[:, 0].sum() or 1))
     spread = 2.5 * np.sqrt((rest**2).sum(axis=0))
     spread[0] = sizes[0] / len(parts)
     odds = np.divide(window, spread, np.ones(len(units)), where=spread > window)
-    return float(odds.prod()) if exact.all() or odds.prod() < 1e-3 else np.inf
+    return float(odds.prod()), exact
 
 
 def _lone_members(amounts: Array, sums: list[int]) -> list[int]:

@@ -4,12 +4,13 @@ import unicodedata
 from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
 from dataclasses import InitVar, dataclass
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from crosshold.models.arrays import Mask
 from crosshold.models.errors import listed, suggestion
-from crosshold.tables.formats.cells import Cell, cleaned
+from crosshold.tables.formats.cells import Cell, are_clean, cleaned
 from crosshold.tables.formats.csv_text import unescaped
 from crosshold.tables.headers import Vocabulary, matching, near_miss
 from crosshold.tables.problems import Problems
@@ -224,8 +225,12 @@ class Table:
 
     def texts(self, column: int) -> list[str]:
         if column not in self._texts:
-            spelling = {cell: self.text(cell) for cell in set(self.columns[column])}
-            self._texts[column] = [spelling[cell] for cell in self.columns[column]]
+            cells = self.columns[column]
+            if are_clean(cells):
+                self._texts[column] = cast(list[str], list(cells))
+            else:
+                spelling = {cell: self.text(cell) for cell in set(cells)}
+                self._texts[column] = [spelling[cell] for cell in cells]
         return self._texts[column]
 
     def complain(

@@ -51,12 +51,26 @@ def init(
 def check(system: options.SystemFile, output: options.Output) -> None:
     """Validate a system, summarise it, and show which column became what."""
     from crosshold.cli.command import Command
-    from crosshold.files.system import load_system
-    from crosshold.report.kinds.overview import Overview, overview
+    from crosshold.files.observations import Observations, load_observations
+    from crosshold.files.system import System, load_system
+    from crosshold.report.kinds.overview import Overview, market_overview, overview
 
-    command, loaded = Command(output, Overview), load_system(system)
+    command = Command(output, Overview)
+    try:
+        loaded: System | Observations = load_system(system)
+    except InputError as error:
+        # A file of market data has no outside assets or volatilities until it is calibrated.
+        if "`crosshold calibrate`" not in str(error):
+            raise
+        try:
+            loaded = load_observations(system)
+        except InputError as other:
+            raise (other if "from market data, run" in str(error) else error) from None
     command.add_inputs(loaded.inputs, system)
     command.network = loaded.network
     with command.working():
-        result = overview(loaded.network, loaded.model, loaded.columns)
+        if isinstance(loaded, System):
+            result = overview(loaded.network, loaded.model, loaded.columns)
+        else:
+            result = market_overview(loaded.network, loaded.columns)
     command.deliver(result)

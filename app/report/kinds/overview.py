@@ -56,9 +56,24 @@ def overview(network: Network, model: Merton, columns: pd.DataFrame) -> Overview
     return Overview(tables, settings, network.notes, fingerprints(network, model))
 
 
+def market_overview(network: Network, columns: pd.DataFrame) -> Overview:
+    """Of a system that is still to be calibrated."""
+    firms = {"debt": network.total_debt, "debt_held": network.debt_held}
+    index = pd.Index(network.names, name="name")
+    return Overview(
+        {"firms": pd.DataFrame(firms, index), "columns": columns}, {}, network.notes, {}
+    )
+
+
 @summarise.register
 def overview_summary(result: Overview) -> Summary:
-    firms, totals = result.tables["firms"], result.tables["system"]["value"]
+    firms, views = result.tables["firms"], []
+    if "columns" in result.tables:
+        views.append(View("How the columns were read", result.tables["columns"], most=200))
+    if "system" not in result.tables:
+        finding = f"The file has market data for {counted(len(firms), 'firm')}. Next, calibrate it."
+        return Summary("The system", [finding], [View("Debts", firms, rank="debt"), *views])
+    totals = result.tables["system"]["value"]
     classes = f" in {totals['debt_classes']:.0f} classes" * int(totals["debt_classes"] > 1)
     failing = firms.index[firms["forward_default"]]
     findings = [
@@ -73,7 +88,4 @@ def overview_summary(result: Overview) -> Summary:
         + (f"{named(failing)} will default." if len(failing) else "no firm defaults."),
     ]
     columns = ("assets", "debt_held", "debt", "volatility", "forward_margin")
-    views = [View("Balance sheets", firms, columns, "debt")]
-    if "columns" in result.tables:
-        views.append(View("How the columns were read", result.tables["columns"], most=200))
-    return Summary("The system", findings, views)
+    return Summary("The system", findings, [View("Balance sheets", firms, columns, "debt"), *views])

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from decimal import Decimal
 from functools import cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -90,6 +90,16 @@ def cleaned(cell: Cell) -> str:
     if not (text.isascii() and text.isprintable()):
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
     return " ".join(text.split())
+
+
+def are_clean(cells: list[Cell]) -> bool:
+    """A quick test that all are text that `cleaned` would leave as it is."""
+    try:
+        text = "|".join(cast(list[str], ["", *cells, ""]))
+    except TypeError:
+        return False
+    untidy = any(part in text for part in ("  ", "| ", " |", "|'"))
+    return text.isascii() and text.isprintable() and not untidy
 
 
 def key_of(header: str) -> str:

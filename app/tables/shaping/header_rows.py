@@ -3,6 +3,7 @@
 import re
 from bisect import bisect_left
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import zip_longest
@@ -37,6 +38,8 @@ class Header(NamedTuple):
     end: int
     """The position of the first row of data."""
     by_field: bool = False
+    units: Sequence[Cell] = ()
+    """The row of units below it."""
 
 
 def header_score(source: Source, vocabulary: Vocabulary, names: NameIndex | None) -> HeaderScore:
@@ -90,7 +93,7 @@ def find_header(
     top = _position(rows[:SAMPLE_ROWS], score)
     header = _with_neighbour(rows, top, source, score, names) or Header(rows[top], top, top + 1)
     if rows[header.end :] and (joined := _with_units(header.cells, rows[header.end], names)):
-        header = header._replace(cells=joined, end=header.end + 1)
+        header = header._replace(cells=joined, end=header.end + 1, units=rows[header.end])
     return header if first is None else header._replace(end=start)
 
 

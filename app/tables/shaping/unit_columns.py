@@ -28,21 +28,30 @@ def unit_columns(table: Table) -> list[int]:
 
 
 def check_unit_columns(table: Table, among: Iterable[int]) -> None:
+    for j in sorted(set(unit_columns(table)).intersection(among)):
+        header = table.headers[j]
+        setting = table.source.hint(f'ignore = ["{header}"]')
+        check_units(
+            table,
+            set(table.texts(j)),
+            f"the column {header!r}",
+            are_currencies=not re.fullmatch(_UNIT, key_of(header)),
+            remedy=f" If they are converted already, use {setting}.",
+        )
+
+
+def check_units(
+    table: Table, texts: set[str], place: str, are_currencies: bool = False, remedy: str = ""
+) -> None:
+    """Refuse units that differ from each other, or from those of other amounts."""
     if not table.source.role.has_amounts:
         return
-    for j in set(unit_columns(table)).intersection(among):
-        header = table.headers[j]
-        texts = {text for text in table.texts(j) if not is_missing(text)}
-        is_currency = not re.fullmatch(_UNIT, key_of(header))
-        currencies = {
-            code
-            for text in texts
-            for code in currencies_in(text) or ([text.upper()] if is_currency else [])
-        }
-        # "EUR" beside "EUR m" is a difference too.
-        magnitudes = {magnitude_in(text) or "ones" * bool(currencies_in(text)) for text in texts}
-        magnitudes = set() if magnitudes <= {"ones", ""} else magnitudes
-        place = f"the column {header!r} of {table.label}"
-        if clash := table.record.units.clash(place, currencies, magnitudes):
-            setting = table.source.hint(f'ignore = ["{header}"]')
-            table.doubt(f"{clash} If they are converted already, use {setting}.")
+    texts = {text for text in texts if not is_missing(text)}
+    currencies = {
+        code for text in texts for code in currencies_in(text) or [text.upper()] * are_currencies
+    }
+    # "EUR" beside "EUR m" is a difference too.
+    magnitudes = {magnitude_in(text) or "ones" * bool(currencies_in(text)) for text in texts}
+    magnitudes = set() if magnitudes <= {"ones", ""} else magnitudes
+    if clash := table.record.units.clash(f"{place} of {table.label}", currencies, magnitudes):
+        table.doubt(clash + remedy)

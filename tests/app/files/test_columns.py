@@ -62,6 +62,14 @@ def test_refused_in_holdings_until_ignored(loaded, header, cell):
     assert loaded(top, **tables)[0].debt_held[0] == 1
 
 
+def test_currencies_below_the_names_of_a_matrix_or_in_an_attribute(loaded):
+    top = 'holdings = { file = "holdings.csv", rows = "holders" }'
+    with pytest.raises(ch.InputError, match="row of units of holdings.csv mixes currencies"):
+        loaded(top, holdings=",A,B\n,EUR,USD\nA,0,2\nB,3,0")
+    with pytest.warns(ch.AccuracyWarning, match="'loss' of firms.csv in £"):
+        loaded(firms="name,assets,debt,loss\nA,€9,€8,£1")
+
+
 def test_a_mapped_header_counts_as_ours(loaded):
     top = 'firms = {{ file = "firms.csv", columns = {{ {} = "X" }} }}'
     assert loaded(top.format("maturity"), VOLATILITY, firms("X", 4))[1].maturity == 4

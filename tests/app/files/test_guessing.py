@@ -62,6 +62,11 @@ def test_own_headers_are_guessed_and_check_shows_them(tmp_path, capsys):
         assert row in shown
 
 
+def test_check_reads_market_data_too(capsys):
+    assert run(["check", str(CASES / "prices-long-own-headers"), "--out", "out"]) == 0
+    assert "adjusted_close price" in " ".join(capsys.readouterr().out.split())
+
+
 def test_nothing_is_overwritten_and_nothing_written_without_firms(tmp_path, capsys):
     assert run(["init", str(CASES / "blank-amounts/holdings.csv")]) == 2
     assert "None is a table of firms" in " ".join(capsys.readouterr().err.split())

@@ -9,6 +9,7 @@ def firms_with(setting):
     return f'firms = {{ file = "firms.csv", {setting} }}'
 
 
+@pytest.mark.filterwarnings("ignore::crosshold.AccuracyWarning")
 @pytest.mark.parametrize(
     ("rows", "names"),
     [
@@ -57,6 +58,13 @@ def test_subtotals_are_found_by_their_sums(loaded, rows):
         loaded(firms=firms)
     assert sorted(loaded(firms_with("total_row = true"), firms=firms)[0].names) == list("ABCDE")
     assert loaded(firms_with("total_row = false"), firms=firms)[0].size == len(rows)
+
+
+def test_a_name_tells_where_few_rounded_digits_do_not(loaded):
+    firms = "name,total_assets,equity\nAsh,512,41\nElm,307,22\n{},820,63\nYew,200,18"
+    with pytest.raises(InputError, match="'State banks'.*exclude"):
+        loaded(firms=firms.format("State banks"))
+    assert loaded(firms=firms.format("Oak"))[0].size == 4
 
 
 def test_round_figures_that_add_up_are_kept_with_a_warning(loaded):
