@@ -5,11 +5,14 @@ import warnings
 
 from large import large
 from rare import rare
+from reading import reading
 from throughput import networks, seniority, workers, workloads
 
 import crosshold as ch
 
-BENCHMARKS = {run.__name__: run for run in (workloads, workers, networks, seniority, rare, large)}
+BENCHMARKS = {
+    run.__name__: run for run in (workloads, workers, networks, seniority, rare, large, reading)
+}
 warnings.simplefilter("ignore", ch.AccuracyWarning)
 
 if __name__ == "__main__":

@@ -124,7 +124,8 @@ def _plain(table: Table, column: int, quantity: Quantity, gaps: bool) -> Array |
         text = "\n".join(cast(list[str], [cell for cell in cells if type(cell) is not float]))
         if not _PLAIN_COLUMN.fullmatch(text) or ("." in text and not _PROVES_POINT.search(text)):
             return None
-        values = np.array([float(cast(str, cell)) if cell != "" else np.nan for cell in cells])
+        filled = [np.nan if cell == "" else cell for cell in cells] if gaps else cells
+        values = np.fromiter(map(float, cast(list[str], filled)), np.float64, len(cells))
     except (TypeError, ValueError):
         return None
     largest = quantity.high if quantity.doubtful is None else min(quantity.high, quantity.doubtful)

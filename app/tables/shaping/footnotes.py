@@ -14,7 +14,7 @@ MOST_FOOTNOTES = 200
 
 
 def is_remark(row: list[Cell]) -> bool:
-    return filled(row) == 1 and bool(_REMARK.match(str(row[0])))
+    return (len(row) < 2 or row[1] == "") and filled(row) == 1 and bool(_REMARK.match(str(row[0])))
 
 
 def first_footnote(
