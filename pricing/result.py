@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self, overload
 import numpy as np
 import pandas as pd
 
+from crosshold.models.draws.draws import Draws
 from crosshold.models.law import AssetLaw
 from crosshold.models.network import Network
 from crosshold.models.version import VERSION
@@ -76,7 +77,7 @@ def class_index(network: Network) -> pd.Index:
     return pd.MultiIndex.from_product([network.names, network.classes], names=["name", "class"])
 
 
-def fingerprints(network: Network, model: AssetLaw | None = None) -> dict[str, str]:
+def fingerprints(network: Network, model: AssetLaw | Draws | None = None) -> dict[str, str]:
     """Hashes that are equal exactly when the numbers and names are."""
     parts: list[Any] = [network.class_debt, network.outside_recovery, network.inside_recovery]
     for matrix in network.claims:

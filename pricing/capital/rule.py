@@ -33,15 +33,12 @@ class CapitalRule:
     ) -> Self | None:
         """The rule that the arguments state, or else the network, if there is one."""
         capital_ratio = network.capital_ratio if capital_ratio is None else capital_ratio
-        is_given = risk_weights is not None and not (
-            type(risk_weights) is float and risk_weights == 1
-        )
-        stated = risk_weights if is_given else network.risk_weights
+        stated = network.risk_weights if risk_weights is None else risk_weights
         weights = fractions(
             network, 1 if stated is None else stated, "risk_weights", MAX_RISK_WEIGHT
         )
         if capital_ratio is None:
-            if is_given and (weights != 1).any():
+            if risk_weights is not None and (weights != 1).any():
                 raise InputError(
                     "risk_weights belong to a capital ratio. Give capital_ratio too, such as 0.045."
                 )

@@ -9,6 +9,7 @@ import pandas as pd
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import MethodLike, resolve
 from crosshold.engine.sales.selling import not_converged, sold_fraction
+from crosshold.models.draws.draws import Draws, without_draws
 from crosshold.models.errors import AccuracyWarning, listed
 from crosshold.models.limits import MAX_OUTPUT_BYTES, require_at_most
 from crosshold.models.merton import Merton
@@ -66,12 +67,12 @@ class CascadeResult(Result):
 
 def cascade(
     network: Network,
-    model: Merton,
+    model: Merton | Draws,
     scenarios: Scenarios = (),
     method: MethodLike = "auto",
     *,
     capital_ratio: "ByFirmOrColumn | None" = None,
-    risk_weights: ByFirmOrColumn = 1.0,
+    risk_weights: "ByFirmOrColumn | None" = None,
     progress: Progress | None = None,
 ) -> CascadeResult:
     """Clear the base case and each scenario, and find who fails in which round.
@@ -100,7 +101,7 @@ def cascade(
     systems = chain([(BASE, None, cases.base)], ((c.name, c.firm, system) for c, system in cases))
     by_scenario: dict[str, dict[str, pd.DataFrame]] = {}
     summaries, survivors, notes = [], [], dict.fromkeys([CERTAIN_ASSETS])
-    notes |= dict.fromkeys(opening_notes(*cases.base))
+    notes |= dict.fromkeys([*without_draws(model)[1], *opening_notes(*cases.base)])
     if network.fire_sales:
         rows = np.count_nonzero(network.fire_sales.securities) * (len(cases) + 1)
         require_at_most(

@@ -9,16 +9,17 @@ from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import MethodLike, resolve
 from crosshold.engine.solver import solve_all
 from crosshold.models.arrays import Array, ByFirm
+from crosshold.models.draws.draws import Draws, without_draws
 from crosshold.models.limits import require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import Result, Table, fingerprints, firm_index
 from crosshold.pricing.sales import opening_notes
 from crosshold.pricing.simulation.options import Progress
-from crosshold.pricing.simulation.run import aligned_model
 from crosshold.pricing.stress.cascade import CERTAIN_ASSETS
 from crosshold.pricing.stress.reverse_direction import Direction, direction_of
 from crosshold.pricing.stress.reverse_search import Brackets
+from crosshold.pricing.stress.scenarios.cases import aligned_either
 from crosshold.pricing.stress.scenarios.scenario import Scenarios
 
 # Each firm's threshold takes several clearings of the whole system.
@@ -47,7 +48,7 @@ class ReverseStressResult(Result):
 
 def reverse_stress(
     network: Network,
-    model: Merton,
+    model: Merton | Draws,
     direction: "ByFirm | str | Scenarios | None" = None,
     method: MethodLike = "auto",
     *,
@@ -75,14 +76,18 @@ def reverse_stress(
     >>> result.firms["threshold"].round(4).tolist()
     [0.2, 0.3333]
     """
-    model, chosen = aligned_model(network, model), resolve(method)
+    given, chosen = aligned_either(network, model), resolve(method)
+    model, remarks = without_draws(given)
     require_at_most(
         network.size,
         MAX_REVERSE_FIRMS,
         "firms in a reverse stress test",
         "Sweep the shock with cascade instead.",
     )
-    notes, along = opening_notes(network, model), direction_of(direction, network, model)
+    notes, along = (
+        (*remarks, *opening_notes(network, model)),
+        direction_of(direction, network, model),
+    )
     losses, name, meaning, inputs, moving = along
     with np.errstate(over="ignore"):
         ends = np.minimum(model.assets / np.where(losses > 0, losses, np.inf), 1e200)
@@ -117,7 +122,7 @@ def reverse_stress(
         {"firms": firms, "default_count": counts},
         settings | {"maturity": model.maturity},
         (f"{meaning} No firm loses more than it has.", CERTAIN_ASSETS, *network.notes, *notes),
-        fingerprints(network, model) | inputs | {"direction": digest},
+        inputs | fingerprints(network, given) | {"direction": digest},
     )
 
 

@@ -5,12 +5,14 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePath
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from crosshold.engine.methods import Auto, MethodLike, Pivot, resolve
 from crosshold.models.arrays import unique_names
+from crosshold.models.draws.draws import Draws, without_draws
 from crosshold.models.errors import AccuracyWarning, InputError
 from crosshold.models.limits import MAX_OUTPUT_BYTES, require_at_most
 from crosshold.models.merton import Merton
@@ -19,7 +21,7 @@ from crosshold.pricing.result import fingerprints
 from crosshold.pricing.simulation.run import aligned_model
 from crosshold.pricing.stress.scenarios.columns import Columns
 from crosshold.pricing.stress.scenarios.doubts import doubts
-from crosshold.pricing.stress.scenarios.effects import System, shocked
+from crosshold.pricing.stress.scenarios.effects import System, shocked, shocked_draws
 from crosshold.pricing.stress.scenarios.scenario import (
     BASE,
     Function,
@@ -32,6 +34,15 @@ from crosshold.pricing.stress.scenarios.shocks import MAX_SCENARIOS, Shock
 # For one firm and class in one scenario, over all tables and while they are joined.
 ROW_BYTES = 512
 _FEWER = "Use fewer steps in a sweep, or select fewer firms in each_firm_fails."
+
+
+Given: TypeAlias = tuple[Network, Merton | Draws]
+
+
+def aligned_either(network: Network, model: Merton | Draws) -> Merton | Draws:
+    if isinstance(model, Draws) and isinstance(network, Network):
+        return model.aligned(network.names)
+    return aligned_model(network, model)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,20 +68,28 @@ class Case:
 
 
 class Cases:
-    """Shocked systems are built again when needed, so that only one is in memory at a time."""
+    """Shocked systems are built again when needed, so that only one is in memory at a time.
+
+    Draws stand as their mean in `base` and in iteration, and as themselves in `given`.
+    """
 
     def __init__(
-        self, network: Network, model: Merton, scenarios: Scenarios, method: MethodLike = "auto"
+        self,
+        network: Network,
+        model: Merton | Draws,
+        scenarios: Scenarios,
+        method: MethodLike = "auto",
     ) -> None:
-        self.base = network, aligned_model(network, model)
+        self.given = network, aligned_either(network, model)
+        self.base = _at_mean(self.given)
         self._columns, chosen = Columns(*self.base), resolve(method)
         self.doubts: dict[str, None] = {}
         # A user's function is called once, since it may be slow or random.
-        self._kept: dict[str, System] = {}
+        self._kept: dict[str, Given] = {}
         self._cases = self._spelt_out(as_scenarios(scenarios))
-        self.inputs, digest = fingerprints(*self.base), hashlib.sha256()
+        self.inputs, digest = fingerprints(*self.given), hashlib.sha256()
         unconnected = Network([0])
-        for case, system in self:
+        for case, system in self.as_given():
             if system[0] is not network and not isinstance(chosen, Auto | Pivot):
                 with case.scenario.blamed(name=case.name):
                     chosen.prepare(system[0])
@@ -87,6 +106,9 @@ class Cases:
         return len(self._cases)
 
     def __iter__(self) -> Iterator[tuple[Case, System]]:
+        return ((case, _at_mean(system)) for case, system in self.as_given())
+
+    def as_given(self) -> Iterator[tuple[Case, Given]]:
         return ((case, self._system(case)) for case in self._cases)
 
     def table(self) -> pd.DataFrame:
@@ -124,18 +146,21 @@ class Cases:
         unique_names((case.name for case in cases), "the names of scenarios")
         return cases
 
-    def _system(self, case: Case) -> System:
+    def _system(self, case: Case) -> Given:
         if case.name in self._kept:
             return self._kept[case.name]
-        system, shocks = self.base, case.shocks
+        system, shocks = self.given, case.shocks
         for number, shock in enumerate(shocks, 1):
             with case.scenario.blamed(number, case.name):
-                if isinstance(shock, Shock):
-                    system = shocked(shock, *system, self._columns)
+                network, model = system
+                if not isinstance(shock, Shock):
+                    system = self._returned(shock(network, model))
+                elif isinstance(model, Draws):
+                    system = shocked_draws(shock, network, model, self._columns)
                 else:
-                    system = self._returned(shock(*system))
+                    system = shocked(shock, network, model, self._columns)
         plain = [shock for shock in shocks if isinstance(shock, Shock)]
-        found = doubts(plain, self.base, system, self._columns)
+        found = doubts(plain, self.base, _at_mean(system), self._columns)
         if said := dict.fromkeys(f"Scenario {case.scenario.name!r} {doubt}" for doubt in found):
             # As assumptions of the shocked network, they reach the notes of any result.
             self.doubts |= said
@@ -144,18 +169,31 @@ class Cases:
             self._kept[case.name] = system
         return system
 
-    def _returned(self, found: object) -> System:
+    def _returned(self, found: object) -> Given:
         if not isinstance(found, tuple | list) or len(found) != 2:
             raise InputError(
                 f"the function returned a {type(found).__name__}. Return (network, model)."
             )
-        network, model = found[0], aligned_model(*found)
+        network, model = found[0], aligned_either(*found)
         if network.names != self.base[0].names:
             raise InputError(
                 "the function changed the firms or their order, so nothing can be compared with "
                 "the base case. To take a firm out, set its assets, debt and holdings to 0."
             )
+        if _sample(model) != _sample(self.given[1]):
+            raise InputError(
+                f"the function turned {_sample(self.given[1])} into {_sample(model)}, which cannot "
+                "be compared path by path. Return the same kind, or price the two apart."
+            )
         return network, model
+
+
+def _at_mean(system: Given) -> System:
+    return system[0], without_draws(system[1])[0]
+
+
+def _sample(model: Merton | Draws) -> str:
+    return f"{model.paths:,} draws" if isinstance(model, Draws) else "a Merton model"
 
 
 def stacked(tables: dict[str, dict[str, pd.DataFrame]]) -> dict[str, pd.DataFrame]:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from crosshold.models import correlation, holdings
 from crosshold.models.arrays import Array, Mask, Sparse
+from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import InputError, listed, unknown
 from crosshold.models.fire_sales import ROUNDED_EXCESS
 from crosshold.models.limits import MAX_HOLDINGS, require_at_most
@@ -44,6 +45,26 @@ def shocked(shock: Shock, network: Network, model: Merton, columns: Columns) -> 
         return _accrued(network, model, moved) if shock.accrue else network, moved
     values = _moved_by_firm(shock, old, columns)
     return network, model if (values == old).all() else model.replace(**{shock.on: values})
+
+
+def shocked_draws(
+    shock: Shock, network: Network, draws: Draws, columns: Columns
+) -> tuple[Network, Draws]:
+    """A change of today's assets, which are the discounted mean, scales all of a firm's draws."""
+    if shock.on not in ("assets", "debt", "holdings", "price", "impact", "max_leverage"):
+        raise InputError(
+            f"only your generator knows how {shock.on} changes the draws. Shock assets, debt, "
+            "holdings or fire sales, or draw again and price those draws."
+        )
+    before = draws.at_mean()
+    network, after = shocked(shock, network, before, columns)
+    if (empty := np.flatnonzero((before.assets == 0) & (after.assets > 0))).size:
+        raise InputError(
+            f"all draws of {listed(network.names[i] for i in empty)} are 0, so no factor gives "
+            "them a value. Leave those firms out of the shock."
+        )
+    factors = np.divide(after.assets, before.assets, np.ones(draws.size), where=before.assets > 0)
+    return network, draws if after is before else draws.scaled(factors)
 
 
 def growth(model: Merton) -> float:

@@ -8,6 +8,7 @@ from itertools import islice
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from crosshold.models.arrays import name_of, unique_names
+from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import InputError, unknown
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
@@ -15,7 +16,8 @@ from crosshold.pricing.stress.scenarios.columns import Selector, conditions
 from crosshold.pricing.stress.scenarios.shocks import MAX_SCENARIOS, Shock
 
 BASE = "base"
-Function: TypeAlias = Callable[[Network, Merton], tuple[Network, Merton]]
+# It gets the kind of model that the analysis was given.
+Function: TypeAlias = Callable[[Network, Any], tuple[Network, Merton | Draws]]
 # A mapping has the shape of a table in a scenario file.
 ShockLike: TypeAlias = Shock | Mapping[str, object] | Function
 ScenarioLike: TypeAlias = "Scenario | ShockLike | Iterable[ShockLike]"

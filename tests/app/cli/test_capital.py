@@ -30,11 +30,12 @@ def test_the_rule_of_a_file_holds_in_python_and_is_saved(regulated):
 
 
 def test_flags_come_before_the_file(regulated):
-    stated, stricter = (
+    stated, stricter, unweighted = (
         regulated(f"{CASCADE} {flags}").json["tables"]["firms"][0]
-        for flags in ("", "--capital-ratio 12%")
+        for flags in ("", "--capital-ratio 12%", "--risk-weights 1")
     )
     assert (stated["minimum_ratio"], stricter["minimum_ratio"]) == (0.08, 0.12)
     assert stricter["capital_ratio"] == stated["capital_ratio"]
+    assert unweighted["capital_ratio"] == pytest.approx(0.3 * stated["capital_ratio"])
     assert "0.045 for 4.5%" in regulated(f"{CASCADE} --capital-ratio 4.5").err
     assert "does not apply" in regulated("stress demo --reverse --capital-ratio 0.1").err

@@ -1,0 +1,1 @@
+"""Outside assets at maturity as the user's own generator drew them."""
