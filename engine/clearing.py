@@ -58,7 +58,7 @@ class Equilibrium:
     """For each scenario, the distance between a lower and an upper bound on its discounts."""
     fire_sale_loss: Array = field(default_factory=lambda: np.zeros(0))
     """What the discounts take from a firm's outside assets, whether or not it sells."""
-    sold: Array = field(default_factory=lambda: np.zeros(0))
+    sold_fraction: Array = field(default_factory=lambda: np.zeros(0))
     """The fraction of its securities that a firm sells."""
 
     @property
@@ -69,7 +69,7 @@ class Equilibrium:
     def to_frame(self) -> pd.DataFrame:
         """One row for each firm, or for each scenario and firm."""
         keys = ("debt", "equity", "value", "margin", "defaulted", "borderline")
-        columns = (*keys, "fire_sale_loss", "sold") if self.markets else keys
+        columns = (*keys, "fire_sale_loss", "sold_fraction") if self.markets else keys
         index: pd.Index[Any] = pd.Index(self.names, name="name")
         if self.debt.ndim == 2:
             scenarios = pd.RangeIndex(len(self.debt), name="scenario")
@@ -173,7 +173,12 @@ def _after_sales(network: Network, assets: Array, solution: Solution) -> dict[st
     if sales is not None:
         loss = sales.loss(assets, discount)
         sold = sold_fraction(sales, network.total_debt, solution.value, discount)
-    return {"discount": discount, "discount_error": error, "fire_sale_loss": loss, "sold": sold}
+    return {
+        "discount": discount,
+        "discount_error": error,
+        "fire_sale_loss": loss,
+        "sold_fraction": sold,
+    }
 
 
 def _trace(solver: Solver, name: str, assets: Array) -> dict[str, Trace]:

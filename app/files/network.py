@@ -10,10 +10,12 @@ from crosshold.files.firms import Firms
 from crosshold.files.holdings.claims import Holdings
 from crosshold.files.holdings.reading import read_holdings
 from crosshold.files.holdings.untidy import within_issues
+from crosshold.files.market.fire_sales import read_fire_sales
 from crosshold.files.market.terms import by_firm, horizon_of
 from crosshold.files.settings import Settings
 from crosshold.models.arrays import LARGEST_AMOUNT, Array, Numbers, Sparse
 from crosshold.models.errors import InputError, listed
+from crosshold.models.fire_sales import FireSales
 from crosshold.models.from_data import balance_sheets
 from crosshold.models.from_data.curves import Horizon
 from crosshold.models.holdings import column_sums, shares_of
@@ -43,6 +45,7 @@ class Structure:
     horizon: Horizon
     accrual: float | None
     settings: Settings
+    fire_sales: FireSales | None
 
     def network(self, assumptions: Sequence[str]) -> Network:
         n = len(self.firms.names)
@@ -58,6 +61,7 @@ class Structure:
                 self.firms.names,
                 outside_recovery=self.recoveries.get("outside_recovery", 1.0),
                 inside_recovery=self.recoveries.get("inside_recovery", 1.0),
+                fire_sales=self.fire_sales,
                 classes=self.firms.classes,
                 attributes=self.firms.attributes,
                 assumptions=dict.fromkeys(assumptions),
@@ -121,7 +125,10 @@ def read_structure(
     stated = {key: by_firm(key, settings, record, firms) for key in keys}
     recoveries = {key: value for key, value in stated.items() if value is not None}
     accrual = _accrual(settings, firms, horizon)
-    return Structure(firms, label, debt, shares, assets, recoveries, horizon, accrual, settings)
+    sales = read_fire_sales(settings, record, firms, assets if with_assets else None)
+    return Structure(
+        firms, label, debt, shares, assets, recoveries, horizon, accrual, settings, sales
+    )
 
 
 def _accrual(settings: Settings, firms: Firms, horizon: Horizon) -> float | None:

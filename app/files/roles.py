@@ -35,3 +35,5 @@ CURVE = Role(
     labels=("date",),
 )
 CORRELATIONS = Role("correlation", {"loadings": SWITCH, "labels": SWITCH}, "correlation")
+SECURITIES = Role("securities", {}, "securities", labels=("name", "market"), has_amounts=True)
+MARKETS = Role("markets", {}, "markets", labels=("market",))

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import sparse
 
 from crosshold.files import firms as firm_columns
+from crosshold.files.market.fire_sales import sales_tables
 from crosshold.files.settings import FORMAT, MAX_SYSTEM_BYTES, RATIOS
 from crosshold.files.toml_text import toml_section
 from crosshold.models.correlation import Factors
@@ -26,10 +27,13 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
     """The text of each file by its name, system.toml first."""
     model = model.aligned(network.names)
     layered = network.debt.ndim == 2 or network.classes != ("1",)
-    if "" in (*network.names, *network.classes):
-        raise InputError("A firm or class with an empty name cannot be saved. Give it a name.")
+    if "" in (*network.names, *network.classes, *network.markets):
+        raise InputError(
+            "A firm, class or market with an empty name cannot be saved. Give it a name."
+        )
     firms, firm_settings = _firms(network, model, layered)
     texts = [*network.names, *network.classes, *map(str, firms.columns), *_text_values(firms)]
+    texts += network.markets
     distinct = len({squashed(column) for column in firms.columns}) == firms.shape[1]
     exact = not distinct or any(cleaned(str(escaped(text))) != text for text in texts)
     tables: dict[str, pd.DataFrame] = {}
@@ -64,6 +68,10 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
     rate = _percentage(model.rate) if doubtful else model.rate
     market = {"rate": rate, "maturity": model.maturity, "correlation": correlation}
     toml = f"{toml_section(top)}\n[market]\n{toml_section(market)}"
+    if sales := network.fire_sales:
+        sales.require_within(model.assets)
+        named = {key: table(f"{key}.csv", frame) for key, frame in sales_tables(sales).items()}
+        toml += f"\n[fire_sales]\n{toml_section(named)}"
     remedy = "Give what varies by firm as columns of the firms table."
     require_at_most(len(toml.encode()), MAX_SYSTEM_BYTES - 2**12, "bytes in system.toml", remedy)
     return {"system.toml": toml} | {name: _text(name, frame) for name, frame in tables.items()}

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from crosshold.plots.capital import *  # noqa: F403
+    from crosshold.plots.channels import *  # noqa: F403
     from crosshold.plots.defaults import *  # noqa: F403
     from crosshold.plots.diagnostics import *  # noqa: F403
     from crosshold.plots.network import *  # noqa: F403

@@ -10,7 +10,9 @@ from crosshold.engine.solver import Trace
 from crosshold.models.arrays import Array, Names
 from crosshold.models.network import Network
 from crosshold.pricing.result import Result, Table, fingerprints
+from crosshold.pricing.sales import sales_tables
 from crosshold.report.charts import rows_chart, rows_for
+from crosshold.report.kinds.sales import with_sales
 from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, named, summarise
 from crosshold.report.views import View
@@ -25,6 +27,8 @@ class ClearingResult(Result):
     firms = Table()
     diagnostics = Table()
     classes = Table("The network has one class of debt.")
+    markets = Table("The network has no fire sales.")
+    sales = Table("The network has no fire sales.")
     trace = Table("Ask for it with --trace.")
 
 
@@ -36,7 +40,12 @@ def clearing_result(
     firms = cleared.to_frame().assign(relative_margin=relative, assets=assets, face_value=face)
     if network.has_costs:
         firms["deadweight_loss"] = cleared.deadweight_loss
-    measures = ("residual", "iterations", "linear_solves")
+    measures = (
+        "residual",
+        "iterations",
+        "linear_solves",
+        *["discount_error"] * bool(network.markets),
+    )
     work = {key: float(getattr(cleared, key)) for key in measures}
     tables = {"firms": firms, "diagnostics": pd.DataFrame({"value": work}).rename_axis("measure")}
     if network.debt.ndim == 2:
@@ -44,6 +53,9 @@ def clearing_result(
         pairs = pd.MultiIndex.from_product(levels, names=["name", "class"])
         paid = {"face_value": network.class_debt.T.ravel(), "debt": cleared.class_debt.T.ravel()}
         tables["classes"] = pd.DataFrame(paid, index=pairs)
+    if network.fire_sales:
+        firms["sold"] = cleared.sold_fraction * network.fire_sales.securities.sum(axis=1)
+        tables |= sales_tables(network.fire_sales, cleared.sold_fraction, cleared.discount)
     if cleared.trace:
         steps = cleared.trace.items()
         tables["trace"] = pd.concat([_trace_table(*step, network.names) for step in steps])
@@ -87,7 +99,7 @@ def clearing_summary(result: ClearingResult) -> Summary:
     if "trace" in tables:
         views.append(View("Iterates, summed over firms", _iterates(tables["trace"])))
     charts = [rows_chart("Margins to default", "plot_margins", result, rows_for(len(firms)))]
-    return Summary("Clearing", findings, views, charts)
+    return with_sales(Summary("Clearing", findings, views, charts), tables)
 
 
 def _trace_table(direction: str, trace: Trace, names: Names) -> pd.DataFrame:

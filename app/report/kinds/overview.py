@@ -7,6 +7,7 @@ from crosshold.engine.clearing import clear
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import Result, Table, fingerprints
+from crosshold.pricing.sales import opening_notes
 from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, named, summarise
 from crosshold.report.views import View
@@ -21,6 +22,7 @@ class Overview(Result):
     firms = Table()
     system = Table()
     columns = Table()
+    markets = Table("The network has no fire sales.")
 
 
 def overview(network: Network, model: Merton, columns: pd.DataFrame) -> Overview:
@@ -47,13 +49,25 @@ def overview(network: Network, model: Merton, columns: pd.DataFrame) -> Overview
         "debt": debt.sum(),
         "debt_held_inside": owed_inside.sum(),
     }
+    if sales := network.fire_sales:
+        held = sales.securities.sum(axis=1)
+        firms |= {"securities": held, "max_leverage": sales.max_leverage}
+        totals |= {"securities": held.sum()}
     tables = {
         "firms": pd.DataFrame(firms, index=pd.Index(network.names, name="name")),
         "system": pd.DataFrame({"value": totals}, dtype=float).rename_axis("measure"),
         "columns": columns,
     }
+    if sales:
+        terms = {"held": sales.securities.sum(axis=0), "impact": sales.impact}
+        terms |= {
+            "exponent": sales.exponent,
+            "discount_if_all_sold": sales.discounts(np.ones(len(debt))),
+        }
+        tables["markets"] = pd.DataFrame(terms, index=pd.Index(sales.markets, name="market"))
+    notes = (*network.notes, *opening_notes(network, model))
     settings = {"rate": model.rate, "maturity": model.maturity, "default_costs": network.has_costs}
-    return Overview(tables, settings, network.notes, fingerprints(network, model))
+    return Overview(tables, settings, notes, fingerprints(network, model))
 
 
 def market_overview(network: Network, columns: pd.DataFrame) -> Overview:
@@ -68,6 +82,8 @@ def market_overview(network: Network, columns: pd.DataFrame) -> Overview:
 @summarise.register
 def overview_summary(result: Overview) -> Summary:
     firms, views = result.tables["firms"], []
+    if "markets" in result.tables:
+        views.append(View("Markets for fire sales", result.tables["markets"], rank="held"))
     if "columns" in result.tables:
         views.append(View("How the columns were read", result.tables["columns"], most=200))
     if "system" not in result.tables:

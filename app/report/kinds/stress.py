@@ -14,6 +14,7 @@ from crosshold.report.charts import Chart, chart, rows_chart, rows_for
 from crosshold.report.kinds.capital import with_capital
 from crosshold.report.kinds.combined import base_case
 from crosshold.report.kinds.prices import price_summary
+from crosshold.report.kinds.sales import with_channels
 from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, amount, named, probability, several_of, summarise
 from crosshold.report.views import View
@@ -65,7 +66,7 @@ def stress_summary(result: StressResult) -> Summary:
         # Without causes, this one would repeat the base case of the chart by scenario.
         if base.title != by_firm.title:
             charts.append(replace(base, title=f"Base case: {base.title.lower()}"))
-    return Summary("Stress test", findings, views, charts)
+    return with_channels(Summary("Stress test", findings, views, charts), result)
 
 
 @summarise.register
@@ -91,11 +92,13 @@ def cascade_summary(result: CascadeResult) -> Summary:
         shown = ("new_defaults", "outside_creditor_loss", "firms")
         views.append(View(f"{name}: round by round, with losses so far", steps, shown))
     findings += _others(len(system) - 1)
-    caption = "Firms of round 1 fail even if all their debtors pay in full."
+    caption = "Firms of round 1 fail even if all their debtors pay in full"
+    caption += " and nobody sells." if "sales" in result.tables else "."
     rows = min(len(system), 30)
     cascades = rows_chart("Defaults by round", "plot_cascade", result, rows, caption)
     charts = [cascades, *_loss_charts(result)]
-    return with_capital(Summary("Instantaneous stress test", findings, views, charts), result)
+    summary = Summary("Instantaneous stress test", findings, views, charts)
+    return with_capital(with_channels(summary, result), result)
 
 
 @summarise.register

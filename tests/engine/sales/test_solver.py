@@ -45,7 +45,7 @@ def test_random_systems_agree_with_plain_iteration(kind, exponent):
     for method in ("auto", "pivot"):
         found = ch.clear(network, assets, method)
         assert_equilibrium(network, assets, found)
-    assert ((found.sold > 0) & (found.sold < 1)).any()
+    assert ((found.sold_fraction > 0) & (found.sold_fraction < 1)).any()
     assert found.discount_error.max() <= 1e-10
 
 
@@ -113,7 +113,7 @@ def test_random_systems_beside_a_jump(seed):
     assert_equilibrium(network, near, ch.clear(network, near))
     ends = ch.clear(network, np.array([low, high])[:, None] * assets)
     assert (ends.discount[0] - ends.discount[1]).sum() > 0.01
-    caused = network.fire_sales.discounts(ends.sold)
+    caused = network.fire_sales.discounts(ends.sold_fraction)
     np.testing.assert_allclose(caused, ends.discount, rtol=0, atol=1e-9)
 
 
@@ -123,7 +123,7 @@ def test_zero_impact_changes_nothing():
     plain = ch.clear(network.replace(fire_sales=None), assets)
     for key in ("value", "class_debt", "equity", "deadweight_loss", "iterations"):
         np.testing.assert_array_equal(getattr(found, key), getattr(plain, key))
-    assert found.sold.any()
+    assert found.sold_fraction.any()
     assert not found.discount.any()
     assert not plain.fire_sale_loss.any()
 
