@@ -36,6 +36,11 @@ def read_matrix(table: Table, firms: Firms) -> Holdings:
                 table.columns[j][i] = ""  # an x or n/a on the diagonal
         values[:, k] = amounts_or_shares(table, j, are_shares, owners=labels)
         table.uses[j] = f"{kind} {'of' if rows_hold else 'held by'} that firm"
+    others = side[:, None] != np.array(list(top.values()))
+    if (blanks := (np.isnan(values) & others).sum()) and (values == 0).any():
+        table.record.notes.append(
+            f"{table.label} has zeros, but also blanks or dashes, {blanks:,} in all, read as 0."
+        )
     rows, columns = np.nonzero(np.nan_to_num(values))
     ends = side[rows], np.array(list(top.values()), dtype=np.int64)[columns]
     own = np.zeros(len(side), dtype=bool)

@@ -1,5 +1,6 @@
 """Turning a table on its side, and making columns of the items of a long one."""
 
+import re
 from collections.abc import Collection, Sequence
 from itertools import dropwhile
 
@@ -8,11 +9,13 @@ import pandas as pd
 
 from crosshold.models.arrays import Indices
 from crosshold.models.errors import listed
-from crosshold.tables.formats.cells import Cell, HeaderScore, require_cells
+from crosshold.tables.formats.cells import Cell, HeaderScore, key_of, require_cells
 from crosshold.tables.headers import is_remark, without_unit
 from crosshold.tables.numerals import is_missing, reading
 from crosshold.tables.shaping.unit_columns import check_unit_columns, unit_columns
 from crosshold.tables.table import Table
+
+_CODES = re.compile(r"((item|row|line|series)_)?(code|id|no|nr|number|row|line|item|index|)")
 
 
 def transposed(table: Table, settled: Collection[str], score: HeaderScore) -> Table:
@@ -24,12 +27,13 @@ def transposed(table: Table, settled: Collection[str], score: HeaderScore) -> Ta
         cells = [cell for cell in table.columns[j] if not is_missing(cell)]
         return bool(cells) and not any(reading(cell).is_number for cell in cells)
 
-    leading = [0, *(j for j in table.everything()[1:4] if is_text(j))]
-    label = max(leading, key=lambda j: (score(table.columns[j]), j in free, -j))
+    texts = [j for j in table.everything() if is_text(j)]
+    label = max([0, *texts], key=lambda j: (score(table.columns[j]), j in free, -j))
     units = [j for j in unit_columns(table) if j != label]
-    kept = [j for j in free if j > label and j not in units and not is_remark(table.headers[j])]
+    kept = [j for j in free if j not in (label, *units) and not is_remark(table.headers[j])]
+    numeric = any(j not in texts for j in kept)
     # Further descriptions of a row stand before its figures.
-    kept = list(dropwhile(is_text, kept)) or kept
+    kept = list(dropwhile(lambda j: (j in texts and numeric) or _CODES.fullmatch(key_of(table.headers[j])), kept))
     if unused := [table.headers[j] for j in free if j not in (label, *units, *kept)]:
         table.record.notes.append(f"{table.label} is read without its {listed(unused)}.")
     items = table.texts(label)

@@ -94,3 +94,8 @@ def test_subtotals_and_dates_in_a_list(loaded):
     assert network.debt_held.tolist() == [9, 0, 0]
     with pytest.warns(AccuracyWarning, match="added up over all values of 'Year'.*where"):
         loaded(holdings="Year,holder,issuer,amount\n2030,A,B,4\n2031,A,B,5")
+
+
+def test_blanks_among_the_zeros_of_a_matrix_are_counted(loaded):
+    network, _ = loaded(with_('rows = "holders"'), holdings=",A,B,C\nA,0,,2\nB,3,,0\nC,0,0,0")
+    assert "blanks or dashes, 1 in all" in " ".join(network.assumptions)

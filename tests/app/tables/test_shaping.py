@@ -67,6 +67,10 @@ SHAPES = {
         ",Ash,Elm\nTotal assets,512,300\nEquity,40,21.5\nLand,DE,FR",
         {"transpose": True},
     ),
+    "codes and labels among the firms": (
+        "Code,Ash,Item,Elm,Note\n10,512,Total assets,300,x\n20,40,Equity,21.5,",
+        {"transpose": True},
+    ),
     "everything on its side": (
         "Banks\n\nYear,Item,Ash,Oak,Elm,Total\n2031,Total assets,512,7,300,812\n"
         ",Tier 1,30,1,20,50\n"
