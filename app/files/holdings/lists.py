@@ -11,6 +11,7 @@ from crosshold.files.holdings.claims import Holdings, claims_of, complain, kinds
 from crosshold.files.holdings.untidy import amounts_or_shares, tidied
 from crosshold.models.arrays import Indices
 from crosshold.tables.formats.cells import NameIndex, key_of
+from crosshold.tables.numerals import is_nil
 from crosshold.tables.problems import in_rows
 from crosshold.tables.quantities import rough_numbers
 from crosshold.tables.table import Table
@@ -50,6 +51,10 @@ def read_list(table: Table, firms: Firms) -> Holdings:
             f"{table.label} has {empty.sum():,} blank {given[0]}{'s' * int(empty.sum() > 1)} "
             f"({blanks}), read as no holding."
         )
+    nil = {cell for cell in set(table.columns[table.found[given[0]]]) if is_nil(cell)}
+    if nil and not given[1:]:
+        count = sum(cell in nil for cell in table.columns[table.found[given[0]]])
+        table.record.notes.append(f"{table.label} has dashes, {count:,} in all, read as 0.")
     _warn_of_periods(table, holder, issuer)
     has_amount, has_share = ~np.isnan(amount), ~np.isnan(share)
     is_equity, is_debt = kinds_of(table, has_share)

@@ -25,7 +25,11 @@ _LOOKS = {
 
 
 def term_of(header: str) -> str | None:
-    key = re.sub("(_in)?_(pct|percent)$|_in$", "", key_of(re.sub(r"[(\[].*", "", header)))
+    key = re.sub(
+        "^(avg|average)_|(_in)?_(pct|percent)$|_(in|pa|p_a|annual)$",
+        "",
+        key_of(re.sub(r"[(\[].*", "", header)),
+    )
     return next((term for term, looks in _LOOKS.items() if re.fullmatch(looks, key)), None)
 
 

@@ -34,7 +34,8 @@ def first_footnote(
         # A few words alone in the column of names may be a row whose figures are missing.
         apart = grid.numbers[i] > grid.numbers[i - 1] + 1
         aside = j >= len(header) or (header[j] != "" and not score([header[j]]))
-        if marked or len(text.split()) >= (2 if apart or aside else 6):
+        is_heading = re.fullmatch(r"(?i)((foot)?notes?|sources?|memo|legend):?", text)
+        if marked or is_heading or len(text.split()) >= (2 if apart or aside else 6):
             end = i
     return end
 
@@ -44,11 +45,16 @@ def marks_of(rows: list[list[Cell]]) -> set[str]:
 
 
 def unmarked(cell: Cell, marks: set[str], names: NameIndex | None) -> Cell:
-    """A cell without the mark of a footnote. A star may be part of a name, so text keeps it."""
+    """A cell without the mark of a footnote. A star may be part of a name, so it stays."""
     found = _END.fullmatch(cell) if isinstance(cell, str) and len(cell) < 200 else None
-    if not found or _mark(found) not in marks or (names and cell in names.names):
+    if (
+        not found
+        or _mark(found) not in marks
+        or "*" in _mark(found)
+        or (names and cell in names.names)
+    ):
         return cell
-    return cell if "*" in _mark(found) and not reading(found[1]).is_number else found[1]
+    return found[1]
 
 
 def _text(row: list[Cell]) -> str:

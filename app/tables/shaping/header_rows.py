@@ -158,6 +158,12 @@ def _with_neighbour(
                 caption = rows[i + 2 :] and filled(rows[i + 2]) == 1 and score(rows[i + 2]) == 1
                 return Header(cells, i, i + 2 + bool(caption), by_field=True)
 
+    # A row that has a name, or that starts a count, is data, whatever else it holds.
+    if not stated and names and any(names.find(cleaned(cell)) >= 0 for cell in below):
+        pairs = [i for i in pairs if i != top]
+    if not stated and first and below[:1] in (["0"], ["1"], [0.0], [1.0]):
+        return None
+
     def merit(cells: list[Cell]) -> tuple[int, int]:
         texts = list(map(cleaned, cells))
         places = (matching(word, texts, range(len(texts))) for word in source.headers_named())

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from crosshold.tables.formats.cells import Cell, NameIndex, cleaned, filled
 from crosshold.tables.headers import is_remark
-from crosshold.tables.numerals import is_missing, reading
+from crosshold.tables.numerals import is_missing
 from crosshold.tables.problems import in_rows
 from crosshold.tables.table import Table
 from crosshold.tables.total_rows import says_total
@@ -37,7 +37,7 @@ def check_lengths(
             f"Name every column, and {quotes}."
         ),
     )
-    if table.separator == ",":
+    if table.separator == "," and (len(lengths) > 1 or not table.source.trusted):
         _check_spills(table, body, width, set(overlong), is_ragged=len(lengths) > 1)
     if min(lengths, default=width) < width:
         _warn_of_short_rows(table, body, width, names)
@@ -86,7 +86,8 @@ def _check_spills(
         return
     header, last = table.headers[-1], table.columns[-1]
     for_text = is_remark(header)
-    if not for_text and not is_ragged:
+    texts = sum(str(cell)[:1].isalpha() and not is_missing(cell) for cell in last[:200])
+    if not for_text and 2 * texts < max(filled(last[:200]), 1):
         return
     shortest = min(map(len, body), default=0) if is_ragged else 0
     spills = {}
@@ -95,9 +96,9 @@ def _check_spills(
             pairs = (f"{a},{b}" for a, b in pairwise(row[:width]))
             if numbers := [pair for pair in pairs if _SPLIT_NUMBER.fullmatch(pair)]:
                 spills[i] = numbers[-1]
-    others = {cell for i, cell in enumerate(last) if i not in spills}
-    has_text = any(not is_missing(cell) and not reading(cell).is_number for cell in others)
-    if not spills or not (for_text or has_text):
+    if not for_text:
+        spills = {i: number for i, number in spills.items() if re.search(r",[0-9]{3}\b", number)}
+    if not spills:
         return
 
     def complaint(i: int) -> str:

@@ -33,7 +33,11 @@ def transposed(table: Table, settled: Collection[str], score: HeaderScore) -> Ta
     kept = [j for j in free if j not in (label, *units) and not is_remark(table.headers[j])]
     numeric = any(j not in texts for j in kept)
     # Further descriptions of a row stand before its figures.
-    kept = list(dropwhile(lambda j: (j in texts and numeric) or _CODES.fullmatch(key_of(table.headers[j])), kept))
+    kept = list(
+        dropwhile(
+            lambda j: (j in texts and numeric) or _CODES.fullmatch(key_of(table.headers[j])), kept
+        )
+    )
     if unused := [table.headers[j] for j in free if j not in (label, *units, *kept)]:
         table.record.notes.append(f"{table.label} is read without its {listed(unused)}.")
     items = table.texts(label)

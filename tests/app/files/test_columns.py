@@ -20,6 +20,7 @@ def firms(header, a, b=None):
         ("Maturity date", "2032-12-31", "maturity", 2),
         ("Risk-free rate", "3%", "rate", 0.03),
         ("interest rate (%)", "0.5", "rate", 0.005),
+        ("Risk free rate p.a.", "0.02", "rate", 0.02),
         ("correlation", "0.4", "correlation", 0.4),
     ],
 )

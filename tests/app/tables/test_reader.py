@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from crosshold import InputError
+from crosshold import AccuracyWarning, InputError
 from crosshold.files.frames import read_table
 from crosshold.files.observations import load_observations
 from crosshold.files.system import from_tables, load
@@ -218,3 +218,27 @@ def test_any_dataframe_gives_a_result_or_an_input_error(rows):
     except InputError:
         return
     assert np.isfinite([model.assets, network.debt]).all()
+
+
+def test_a_first_row_without_figures_is_no_second_header(loaded):
+    matrix = ",,Borrower,,\n,,A,B,C\nLender,A,,,\n,B,4,,\n,C,5,2,"
+    network, _ = loaded('holdings = { file = "m.csv", rows = "holders" }', m=matrix)
+    np.testing.assert_allclose(network.debt_held, [0, 4, 7])
+
+
+def test_a_title_does_not_name_a_saved_index(loaded):
+    network, _ = loaded(firms="Bank,Year\n,company,assets,debt\n0,A,5,4\n1,B,3,2")
+    assert (network.names, network.attributes.size) == (("A", "B"), 0)
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        ("A,1,200,900\nB,3,2,North", "row 2: 200,900 may be one number"),
+        ("A,1,200,900,\nB,3,2,", "more cells in row 2"),
+        ("A,9,8,North\nB,3,2", "fewer cells than its 4 column names in row 3"),
+    ],
+)
+def test_rows_that_may_be_out_of_line_are_warned_of(loaded, rows, warning):
+    with pytest.warns(AccuracyWarning, match=warning):
+        loaded(firms="name,assets,debt,region\n" + rows)

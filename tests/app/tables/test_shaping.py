@@ -115,6 +115,7 @@ SHAPES = {
         "² Common shares only, without reserves\n(a) Merged in May\n* Provisional figure",
         {},
     ),
+    "a block of notes": (PLAIN + "\nNotes\nAll in EUR m\nSource: A, B", {}),
     "brackets and dashes": (
         "name,total_assets,a,b\nAsh,512,45,(5)\nElm,300,21.5,–",
         {"columns": {"equity": ["a", "b"]}},
