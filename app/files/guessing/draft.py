@@ -9,7 +9,7 @@ from pathlib import Path
 
 from crosshold.files import firms
 from crosshold.files.guessing import others
-from crosshold.files.guessing.firms import as_firms
+from crosshold.files.guessing.firms import as_firms, as_names_and_figures
 from crosshold.files.guessing.guess import Guess
 from crosshold.files.holdings import reading as holdings
 from crosshold.files.market import curve, prices
@@ -75,20 +75,23 @@ def draft_system(files: Sequence[Path], folder: Path) -> Draft:
         f"{place}: {guesses[place].what}." if place in guesses else f"{place}: {reasons[place]}"
         for place in places
     ]
-    if not figures:
+    keys = {guess.key for guess in guesses.values()}
+    if "firms" not in keys:
         raise InputError(
             " ".join(findings) + " None is a table of firms. One needs a column of names, and "
             "either total_assets and equity, or assets and debt."
         )
-    keys = {guess.key for guess in guesses.values()}
     questions = [f"{place}: {ask}" for place, guess in guesses.items() for ask in guess.questions]
 
     def lines(*wanted: str) -> list[str]:
         return [line for key in wanted if key in keys for line in _entry(key, guesses, folder)]
 
     top = lines("firms", "holdings", "prices")
-    if not any(needed <= figures for needed in _ENOUGH):
-        questions.append("Say which columns are total_assets and equity, in the setting columns.")
+    if not _is_enough(figures):
+        questions.append(
+            "Say which columns are total assets and equity, as in "
+            'columns = { total_assets = "Yours", equity = "Yours" }.'
+        )
         top = [*_comment(f"FILL IN: {questions[-1]}"), *top]
     top += _holdings_left(figures, guesses)
     for place in (place for place in places if place not in guesses):
@@ -96,7 +99,7 @@ def draft_system(files: Sequence[Path], folder: Path) -> Draft:
     is_market = "volatility" not in figures and (
         "prices" in keys
         or "equity_volatility" in figures
-        or not {"assets", "total_assets"} & figures
+        or (bool(figures) and not {"assets", "total_assets"} & figures)
     )
     market = lines("rate", "correlation")
     risk = "equity_volatility" if is_market else "volatility"
@@ -117,6 +120,10 @@ def draft_system(files: Sequence[Path], folder: Path) -> Draft:
     return Draft(text, findings, questions, "calibrate" if is_market else "risk")
 
 
+def _is_enough(figures: set[str]) -> bool:
+    return any(needed <= figures for needed in _ENOUGH)
+
+
 def _places(path: Path) -> list[_Place]:
     data = read_bytes(path)
     titles = workbook.sheet_titles(data, str(path)) if workbook.is_workbook(data) else []
@@ -127,6 +134,7 @@ def _guesses(places: list[_Place]) -> tuple[dict[_Place, Guess], dict[_Place, st
     """What each table is, or why it is not used. The firms come first, as they tell the rest."""
     guesses, reasons = dict[_Place, Guess](), dict[_Place, str]()
     figures, index = set[str](), NameIndex(())
+    vague: dict[_Place, Guess] = {}
     for place in places:
         try:
             table = place.look(None)
@@ -134,15 +142,20 @@ def _guesses(places: list[_Place]) -> tuple[dict[_Place, Guess], dict[_Place, st
             reasons[place] = str(error)
             continue
         is_list = table.meant("holder") and table.meant("issuer")
-        if is_list or not (guess := as_firms(table, place.sheet or place.path.stem)):
+        guess = None if is_list else as_firms(table, place.sheet or place.path.stem)
+        if guess is None:
+            if not is_list and (guess := as_names_and_figures(table)):
+                vague[place] = guess
             continue
-        if guess.figures & figures or (
-            figures and not any(index.find(n) >= 0 for n in guess.names)
-        ):
-            reasons[place] = "another table of firms, which does not join with the first."
+        repeats = guess.figures & figures or (_is_enough(figures) and _is_enough(guess.figures))
+        if repeats or (figures and not any(index.find(n) >= 0 for n in guess.names)):
+            reasons[place] = "another table of firms, which is not joined to the first."
             continue
         index = index if figures else NameIndex(guess.names)
         guesses[place], figures = guess, figures | guess.figures
+    if vague and not guesses:
+        guesses = dict([next(iter(vague.items()))])
+        index = NameIndex(next(iter(guesses.values())).names)
     for place in (place for place in places if place not in guesses and place not in reasons):
         table = place.look(index)
         found = others.as_curve(table) or others.as_prices(table, index)

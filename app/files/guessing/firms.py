@@ -7,7 +7,7 @@ from contextlib import suppress
 from crosshold.files.firms import VOCABULARY
 from crosshold.files.guessing.guess import Guess, is_numeric
 from crosshold.models.errors import InputError
-from crosshold.tables.dates import dates
+from crosshold.tables.dates import candidates, dates
 from crosshold.tables.formats.cells import key_of, squashed
 from crosshold.tables.headers import without_unit
 from crosshold.tables.table import Table
@@ -82,7 +82,24 @@ def as_firms(table: Table, title: str) -> Guess | None:
     if columns := {word: label for word, label in labels.items() if _needs_mapping(word, label)}:
         guess.settings["columns"] = columns
         guess.checks += [f"{label!r} is taken for {word}." for word, label in columns.items()]
+    if "total" in figures.get("assets", "").casefold():
+        guess.checks.append("assets must leave out what a firm holds of the other firms.")
     return guess
+
+
+def as_names_and_figures(table: Table) -> Guess | None:
+    """A table that could be of firms, although none of its headers is known."""
+    texts = [j for j in table.everything() if not is_numeric(table, j) and any(table.texts(j))]
+    name = _name_column(table, texts)
+    if name is None or len(table.headers) - len(texts) < 2:
+        return None
+    names = table.texts(name)
+    if len(set(names)) < len(names) or set(names) & set(table.headers) or candidates(names[0]):
+        return None
+    settings: dict[str, object] = {
+        "columns": {"name": table.headers[name] or table.positions[name]}
+    }
+    return Guess("firms", "perhaps a row for each firm", settings, names=tuple(names))
 
 
 def _figures_in(table: Table, column: int) -> dict[str, str]:

@@ -62,6 +62,14 @@ def test_own_headers_are_guessed_and_check_shows_them(tmp_path, capsys):
         assert row in shown
 
 
+def test_unknown_headers_are_left_to_the_user(tmp_path):
+    (tmp_path / "b.csv").write_text("Institut;Aktiva;Mittel\nAsh;50,5;4\nElm;30;2")
+    assert run(["init", "b.csv"]) == 0
+    text = (tmp_path / "system.toml").read_text()
+    assert "FILL IN: Say which columns are total assets" in text
+    assert tomllib.loads(text)["firms"] == {"file": "b.csv", "columns": {"name": "Institut"}}
+
+
 def test_check_reads_market_data_too(capsys):
     assert run(["check", str(CASES / "prices-long-own-headers"), "--out", "out"]) == 0
     assert "adjusted_close price" in " ".join(capsys.readouterr().out.split())
