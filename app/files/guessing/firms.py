@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from crosshold.files.firms import VOCABULARY
-from crosshold.files.guessing.guess import Guess, is_numeric
+from crosshold.files.guessing.guess import Guess, is_numeric, is_period
 from crosshold.models.errors import InputError
 from crosshold.tables.dates import candidates, dates
 from crosshold.tables.formats.cells import key_of, squashed
@@ -24,7 +24,6 @@ _LIKELY = {
     "interbank_liabilities": r"interbank(borrowing|debt|deposits)|(dueto|depositsfrom)banks",
     "market_cap": r"marketvalue(ofequity)?|mcap|mktcap",
 }
-_PERIOD = re.compile(r"(\w+_)?(year|date|period|quarter|time|fy)(_\w+)?|as_of")
 _VALUE = re.compile(r"(obs_)?(amount|value)s?(_\w+)?")
 
 
@@ -58,7 +57,7 @@ def as_firms(table: Table, title: str) -> Guess | None:
     else:
         item = None
     name = _name_column(table, [j for j in texts if j != item])
-    values = [j for j in table.everything() if j not in texts and not _is_period(table, j)]
+    values = [j for j in table.everything() if j not in texts and not is_period(table, j)]
     stated = [j for j in values if _VALUE.fullmatch(key_of(table.headers[j]))]
     if item is not None and figures and name is not None and (stated or len(values) == 1):
         guess.what = "a row for each firm and item"
@@ -70,18 +69,20 @@ def as_firms(table: Table, title: str) -> Guess | None:
         _choose_rows(table, [item], guess)
     elif figures and name is not None:
         _choose_rows(table, [name], guess)
-    elif (figures := _by_title(title)) and len(values) > 1 and _is_period(table, 0):
+    elif (figures := _by_title(title)) and len(values) > 1 and is_period(table, 0):
         guess.what, guess.settings["transpose"], name = "a column for each firm", True, None
         figures = dict.fromkeys(figures, _latest(table, 0))
     else:
         return None
     guess.figures = set(figures)
+    labels_met = table.headers if item is None else list(dict.fromkeys(table.texts(item)))
     names = [table.headers[j] for j in values] if name is None else table.texts(name)
     guess.names = tuple(dict.fromkeys(filter(None, names)))
     labels = ({} if name is None else {"name": table.headers[name]}) | figures
     if columns := {word: label for word, label in labels.items() if _needs_mapping(word, label)}:
-        guess.settings["columns"] = columns
-        guess.checks += [f"{label!r} is taken for {word}." for word, label in columns.items()]
+        mapped = columns | _with_reserves(columns.get("equity"), labels_met)
+        guess.settings["columns"] = mapped
+        guess.checks += [f"{label!r} is taken for {word}." for word, label in mapped.items()]
     if "total" in figures.get("assets", "").casefold():
         guess.checks.append("assets must leave out what a firm holds of the other firms.")
     return guess
@@ -106,6 +107,16 @@ def _figures_in(table: Table, column: int) -> dict[str, str]:
     return figures_among(list(dict.fromkeys(table.texts(column)))[:5000])
 
 
+def _with_reserves(equity: str | None, labels: list[str]) -> dict[str, list[str]]:
+    """Beside reserves, capital is only what was paid in."""
+    reserves = [x for x in labels if re.fullmatch("reserves|retainedearnings", squashed(x))]
+    return (
+        {"equity": [equity, *reserves]}
+        if equity and reserves and squashed(equity) == "capital"
+        else {}
+    )
+
+
 def _by_title(title: str) -> dict[str, str]:
     """A sheet called Assets is likelier to have reported totals than the model's outside assets."""
     return figures_among(["total_assets" if squashed(title) == "assets" else title])
@@ -119,12 +130,8 @@ def _needs_mapping(word: str, label: str) -> bool:
 def _name_column(table: Table, texts: list[int]) -> int | None:
     """The one that is called so, or else the text with most different values."""
     called = [j for j, h in enumerate(table.headers) if h and not _needs_mapping("name", h)]
-    free = [j for j in texts if not _is_period(table, j)]
+    free = [j for j in texts if not is_period(table, j)]
     return next(iter(called), max(free, key=lambda j: len(set(table.texts(j))), default=None))
-
-
-def _is_period(table: Table, column: int) -> bool:
-    return bool(_PERIOD.fullmatch(key_of(table.headers[column])))
 
 
 def _latest(table: Table, column: int) -> str:
@@ -145,14 +152,14 @@ def _choose_rows(table: Table, keys: list[int], guess: Guess) -> None:
         rows = [row for row in zip(*map(table.texts, keys), strict=True) if all(row)]
         return len(set(rows)) < len(rows)
 
-    for j in sorted(set(table.everything()) - set(keys), key=lambda j: not _is_period(table, j)):
+    for j in sorted(set(table.everything()) - set(keys), key=lambda j: not is_period(table, j)):
         header, values = table.headers[j], set(table.texts(j)) - {""}
         totals = [value for value in values if says_total(value)] if len(values) < 500 else []
-        if len(values) < 2 or not (_is_period(table, j) or len(totals) == 1) or not repeats():
+        if len(values) < 2 or not (is_period(table, j) or len(totals) == 1) or not repeats():
             continue
-        where[header] = _latest(table, j) if _is_period(table, j) else totals[0]
+        where[header] = _latest(table, j) if is_period(table, j) else totals[0]
         guess.checks.append(f"Only rows whose {header} is {where[header]} are read.")
-        if "" in table.texts(j) and _is_period(table, j):
+        if "" in table.texts(j) and is_period(table, j):
             guess.settings["fill_down"] = [header]
         else:
             kept = [i for i, text in enumerate(table.texts(j)) if text.startswith(where[header])]

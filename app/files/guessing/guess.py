@@ -1,9 +1,13 @@
 """What a table seems to be, and how to look at one."""
 
+import re
 from dataclasses import dataclass, field
 
+from crosshold.tables.formats.cells import key_of
 from crosshold.tables.numerals import is_missing, reading
 from crosshold.tables.table import Table
+
+_PERIOD = re.compile(r"(\w+_)?(year|date|period|quarter|time|fy)(_\w+)?|as_of")
 
 
 @dataclass
@@ -25,3 +29,7 @@ def is_numeric(table: Table, column: int) -> bool:
     """Whether most of its first cells are numbers."""
     cells = [cell for cell in table.columns[column][:200] if not is_missing(cell)]
     return 2 * sum(reading(cell).is_number for cell in cells) > len(cells)
+
+
+def is_period(table: Table, column: int) -> bool:
+    return bool(_PERIOD.fullmatch(key_of(table.headers[column])))

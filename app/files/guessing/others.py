@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crosshold.files.guessing.guess import Guess, is_numeric
+from crosshold.files.guessing.guess import Guess, is_numeric, is_period
 from crosshold.files.holdings.claims import KINDS
 from crosshold.files.market import curve
 from crosshold.files.roles import PRICES
@@ -81,7 +81,7 @@ def as_matrix(table: Table, index: NameIndex) -> Guess | None:
 
 
 def as_list(table: Table, index: NameIndex) -> Guess | None:
-    guess, columns = Guess("holdings", "a list of holdings"), dict[str, str]()
+    guess, columns = Guess("holdings", "a list of holdings"), dict[str, str | int]()
     ends = [*table.meant("holder")[:1], *table.meant("issuer")[:1]]
     if len(ends) < 2:
         ends = [j for j in table.everything() if _firms_in(table, j, index)][:2]
@@ -93,10 +93,15 @@ def as_list(table: Table, index: NameIndex) -> Guess | None:
     figures = [*table.meant("amount"), *table.meant("share")]
     if not figures:
         numeric = (j for j in table.everything() if is_numeric(table, j) and j not in ends)
-        figures = [j for j in numeric if not is_saved_index(table, j)][-1:]
+        figures = [j for j in numeric if not is_saved_index(table, j) and not is_period(table, j)][
+            :1
+        ]
         if not figures:
             return None
-        columns["amount"] = table.headers[figures[0]]
+        header = table.headers[figures[0]]
+        columns["amount"] = (
+            header if table.named(header) == figures else table.positions[figures[0]]
+        )
     kinds = [j for j in table.everything() if set(map(squashed, set(table.texts(j)))) <= set(KINDS)]
     if kinds and not table.meant("kind"):
         columns["kind"] = table.headers[kinds[0]]

@@ -141,7 +141,8 @@ def _find_dates(table: Table, index: NameIndex) -> None:
         # A number can be a workbook's date, but also a volume or a code.
         named = "date" in table.headers[j].casefold()
         if candidates(first, stated) and (not first.isdigit() or named or j < 3):
-            table.found = {word: k for word, k in table.found.items() if k != j}
+            if table.found.get("name") == j:
+                del table.found["name"]
             if named or "date" not in table.found:
                 table.found["date"] = j
             if named:

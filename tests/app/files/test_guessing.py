@@ -16,7 +16,7 @@ ANSWERS = {
     **dict.fromkeys(("blank-amounts", "correlation-superset", "dash-for-nil", "firms-across"), ""),
     **dict.fromkeys(("footnote-row", "long-items", "panel-of-years", "two-sheets"), ""),
     **dict.fromkeys(("prices-file-per-firm", "prices-long-own-headers"), ""),
-    **dict.fromkeys(("prices-yfinance-header", "literal-percent-format"), ""),
+    **dict.fromkeys(("prices-yfinance-header", "literal-percent-format", "sum-of-columns"), ""),
     "curve-tenors-across": 'quotes = "zero"',
     "matrix-without-names": 'rows = "holders"',
     "negative-amounts": 'negative = "drop"',
@@ -72,7 +72,7 @@ def test_unknown_headers_are_left_to_the_user(tmp_path):
 
 def test_check_reads_market_data_too(capsys):
     assert run(["check", str(CASES / "prices-long-own-headers"), "--out", "out"]) == 0
-    assert "adjusted_close price" in " ".join(capsys.readouterr().out.split())
+    assert "stock_date date" in " ".join(capsys.readouterr().out.split())
 
 
 def test_nothing_is_overwritten_and_nothing_written_without_firms(tmp_path, capsys):
