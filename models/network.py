@@ -22,6 +22,7 @@ from crosshold.models.arrays import (
 )
 from crosshold.models.errors import InputError, listed
 from crosshold.models.fire_sales import FireSales
+from crosshold.models.from_data.totals import LEFT_OUT, NOT_OBSERVED, Totals
 from crosshold.models.limits import MAX_CLASSES, MAX_FIRMS, require_at_most
 
 
@@ -56,6 +57,8 @@ class Network(Immutable):
     accrual
         If `debt` was accrued from book values, the factor by which it grew. A shock of the rate or
         the maturity then warns unless it says whether to `accrue` again.
+    totals
+        What `load` reconstructed the debt holdings from, kept for `sample_networks`.
 
     Examples
     --------
@@ -82,6 +85,7 @@ class Network(Immutable):
     is_sparse: bool
     assumptions: tuple[str, ...]
     accrual: float | None
+    totals: Totals | None = None
     _holdings: tuple[Sparse, ...]
     _attributes: pd.DataFrame
 
@@ -101,6 +105,7 @@ class Network(Immutable):
         attributes: pd.DataFrame | None = None,
         assumptions: Iterable[str] = (),
         accrual: float | None = None,
+        totals: Totals | None = None,
     ) -> None:
         rows: list[Numbers] = list(debt) if isinstance(debt, list | tuple) else []
         layered = bool(rows) and isinstance(rows[0], pd.Series)
@@ -160,6 +165,7 @@ class Network(Immutable):
             or (all(m is None for m in given) and len(firms) > 1000),
             assumptions=tuple(assumptions),
             accrual=None if accrual is None else arrays.number(accrual, "accrual", 1e-300),
+            totals=totals,
             _holdings=(*matrices, equity),
             _attributes=_aligned_attributes(attributes, firms),
         )
@@ -205,6 +211,8 @@ class Network(Immutable):
             kept["attributes"] = kept["attributes"].reset_index(drop=True)
         if "names" in changes and kept.get("fire_sales"):
             kept["fire_sales"] = kept["fire_sales"].unlabelled()
+        if not changes.keys() & {"debt", "debt_holdings", "totals"}:
+            kept["totals"] = self.totals
         return type(self)(**kept, **changes)
 
     @property
@@ -256,6 +264,8 @@ class Network(Immutable):
     def notes(self) -> tuple[str, ...]:
         """What a reader of any result on this network should know."""
         notes = list(self.assumptions)
+        if any(note.startswith(NOT_OBSERVED) for note in notes):
+            notes.append(LEFT_OUT)
         if self.closed_group:
             notes.append(
                 f"Each of {listed(self.closed_group)} has debt or equity held wholly inside that "

@@ -18,6 +18,8 @@ from crosshold.models.errors import InputError, listed
 from crosshold.models.fire_sales import FireSales
 from crosshold.models.from_data import balance_sheets
 from crosshold.models.from_data.curves import Horizon
+from crosshold.models.from_data.known import known_matrix
+from crosshold.models.from_data.totals import Totals
 from crosshold.models.holdings import column_sums, shares_of
 from crosshold.models.limits import MAX_DENSE_FIRMS
 from crosshold.models.network import Network
@@ -46,6 +48,7 @@ class Structure:
     accrual: float | None
     settings: Settings
     fire_sales: FireSales | None
+    totals: Totals | None
 
     def network(self, assumptions: Sequence[str]) -> Network:
         n = len(self.firms.names)
@@ -66,6 +69,7 @@ class Structure:
                 attributes=self.firms.attributes,
                 assumptions=dict.fromkeys(assumptions),
                 accrual=self.accrual,
+                totals=self.totals,
             )
 
         with in_file(self.settings.label):
@@ -80,10 +84,10 @@ def read_structure(
 ) -> Structure:
     with record.gathering():
         horizon = horizon_of(settings, record)
-    tables = []
+    tables, is_partial = [], settings.reconstruct is not None
     for source in settings.holdings or ():
         with record.gathering():
-            tables.append(read_holdings(source, record, firms, settings.values))
+            tables.append(read_holdings(source, record, firms, settings.values, is_partial))
     label = ", ".join(dict.fromkeys(table.label for table in tables)) or firms.label
     # Debt that is worked out from the holdings cannot be less than they are.
     issued = firms.debt + (LARGEST_AMOUNT**2 if firms.basis == "outside" else 0)
@@ -99,13 +103,13 @@ def read_structure(
             )
         debt = debt + column_sums(amounts[0])
         record.notes.append("Each firm's debt is its outside debt plus what it owes other firms.")
+    totals = None
     if settings.reconstruct:
-        if any(matrix.nnz for matrix in (*amounts, *shares[:-1])):
-            raise InputError(
-                f"{settings.label}: {label} has debt holdings, and reconstruct would guess them "
-                "again. Keep one of the two; only equity holdings can stand beside reconstruct."
-            )
-        _reconstruct(settings, record, firms, amounts)
+        totals, filled = _reconstruct(settings, record, firms, tables)
+        amounts[totals.debt_class], shares[totals.debt_class] = (
+            filled,
+            sparse.csr_array(filled.shape),
+        )
     elif settings.holdings is None:
         _require_no_totals(settings, record, firms)
     for c, face in enumerate(debt):
@@ -127,7 +131,7 @@ def read_structure(
     accrual = _accrual(settings, firms, horizon)
     sales = read_fire_sales(settings, record, firms, assets if with_assets else None)
     return Structure(
-        firms, label, debt, shares, assets, recoveries, horizon, accrual, settings, sales
+        firms, label, debt, shares, assets, recoveries, horizon, accrual, settings, sales, totals
     )
 
 
@@ -157,7 +161,9 @@ def _added_up(tables: list[Holdings], firms: Firms, field: str) -> list[Sparse]:
     return matrices
 
 
-def _reconstruct(settings: Settings, record: Record, firms: Firms, amounts: list[Sparse]) -> None:
+def _reconstruct(
+    settings: Settings, record: Record, firms: Firms, tables: list[Holdings]
+) -> tuple[Totals, Sparse]:
     wanted = settings.reconstruct
     assert wanted is not None
     claim = 0
@@ -169,20 +175,32 @@ def _reconstruct(settings: Settings, record: Record, firms: Firms, amounts: list
                 f'{{ method = "{wanted.method}", class = "..." }}. '
                 f"The classes are {listed(firms.classes or (), 32) or 'not listed'}."
             )
-    with in_file(firms.label):
-        amounts[claim], notes = balance_sheets.interbank_amounts(
-            firms.values["interbank_assets"],
-            firms.values.get("interbank_liabilities"),
-            firms.debt[claim],
-            firms.names,
-            wanted.method,
-            wanted.seed,
+    lent, borrowed = firms.values["interbank_assets"], firms.values.get("interbank_liabilities")
+    listing = [table for table in tables if (table.claim == claim).any()]
+    with in_file(", ".join(dict.fromkeys([firms.label, *(table.label for table in listing)]))):
+        known = _known(listing, firms, claim) if listing else None
+        owed = lent if borrowed is None else borrowed
+        totals = Totals(lent, owed, known, firms.debt[claim], claim, wanted.method)
+        amounts, notes = balance_sheets.interbank_amounts(
+            totals, firms.names, wanted.seed, borrows_as_it_lends=borrowed is None
         )
     record.notes.extend(notes)
     if firms.basis == "face":
         record.notes.append(
             "Interbank totals are face values at maturity, like debt, and change no other column."
         )
+    return totals, amounts
+
+
+def _known(tables: list[Holdings], firms: Firms, claim: int) -> Array:
+    """Amounts [holder, issuer], with NaN for the pairs that no table lists."""
+    known = known_matrix(None, firms.names)
+    for table in tables:
+        held = table.chosen((table.claim == claim) & (table.holder != table.issuer))
+        pairs = held.holder, held.issuer
+        known[pairs] = np.nan_to_num(known[pairs])
+        np.add.at(known, pairs, held.amount + held.share * firms.debt[claim][held.issuer])
+    return known
 
 
 def _require_no_totals(settings: Settings, record: Record, firms: Firms) -> None:

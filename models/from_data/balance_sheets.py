@@ -8,6 +8,7 @@ from crosshold.models.arrays import Array, Names, Sparse
 from crosshold.models.errors import InputError, listed
 from crosshold.models.from_data.curves import Horizon
 from crosshold.models.from_data.reconstruction import reconstruct_sparse
+from crosshold.models.from_data.totals import NOT_OBSERVED, Totals
 
 ROUNDING = 1e-9
 
@@ -30,22 +31,27 @@ def outside_assets(total_assets: Array, held_inside: Array, names: Names) -> tup
 
 
 def interbank_amounts(
-    lent: Array, borrowed: Array | None, liabilities: Array, names: Names, method: str, seed: int
+    totals: Totals, names: Names, seed: int, borrows_as_it_lends: bool
 ) -> tuple[Sparse, list[str]]:
     """Amounts [holder, issuer] that fit the interbank totals."""
-    notes = []
+    lent, borrowed, method, notes = totals.lent, totals.borrowed, totals.method, []
     what = "interbank liabilities"
-    if borrowed is None:
-        borrowed = lent
+    if borrows_as_it_lends:
         what += " (taken to equal interbank assets, for want of an interbank_liabilities column)"
         notes.append("No interbank liabilities are given: each firm borrows as much as it lends.")
-    _require_within(borrowed, liabilities, names, what, "the debt they are part of")
-    amounts = reconstruct_sparse(lent, borrowed, names, method, seed)
+    _require_within(borrowed, totals.debt, names, what, "the debt they are part of")
+    amounts = reconstruct_sparse(lent, borrowed, names, method, seed, totals.known)
+    known = np.zeros(0) if totals.known is None else totals.known[~np.isnan(totals.known)]
     how = "maximum entropy" if method == "max-entropy" else f"minimum density, seed {seed}"
     notes.append(
-        f"Debt holdings are not observed: {amounts.nnz:,} links were reconstructed from the "
-        f"interbank totals by {how} ({method})."
+        f"{NOT_OBSERVED}: {amounts.nnz - np.count_nonzero(known):,} links were reconstructed from "
+        f"the interbank totals by {how} ({method})."
     )
+    if known.size:
+        notes.append(
+            f"Known exposures are kept, and count towards the totals: {np.count_nonzero(known):,} "
+            f"with an amount, adding up to {known.sum():,.10g}, and {(known == 0).sum():,} of zero."
+        )
     surplus, larger = lent.sum() - borrowed.sum(), max(lent.sum(), borrowed.sum())
     if abs(surplus) > ROUNDING * larger:
         where = "lent outside the system" if surplus > 0 else "held by creditors outside the system"

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections import deque
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -10,13 +11,12 @@ import pandas as pd
 from scipy import optimize, sparse
 
 from crosshold.models import arrays
-from crosshold.models.arrays import Array, ByFirm, Names, Sparse
+from crosshold.models.arrays import Array, ByFirm, ByPair, Names, Sparse
 from crosshold.models.errors import ConvergenceError, InputError, unknown
+from crosshold.models.from_data.known import ROUNDING, evenly, known_matrix, remainder, sparsely
 from crosshold.models.limits import MAX_DENSE_FIRMS, MAX_FIRMS, require_at_most
 
 RECONSTRUCTIONS = ("max-entropy", "min-density")
-# Relative to the sum of all lending.
-ROUNDING = 1e-12
 
 
 def reconstruct(
@@ -24,6 +24,7 @@ def reconstruct(
     borrowed: ByFirm,
     method: Literal["max-entropy", "min-density"] = "max-entropy",
     seed: int = 0,
+    known: "ByPair | None" = None,
 ) -> "Array | pd.DataFrame | Sparse":
     """Amounts [holder, issuer] with these row and column sums, and no firm lending to itself.
 
@@ -37,6 +38,9 @@ def reconstruct(
         uses fewer links than there are lenders and borrowers, and pairs large firms with small.
     seed
         Chooses among the sparse networks of "min-density".
+    known
+        Amounts [holder, issuer] to keep: 0 for a link that is known to be absent, and NaN where
+        nothing is known. The totals include them.
 
     Returns
     -------
@@ -47,19 +51,9 @@ def reconstruct(
     >>> reconstruct([2, 2, 2], [2, 2, 2]).round(6).tolist()
     [[0.0, 1.0, 1.0], [1.0, 0.0, 1.0], [1.0, 1.0, 0.0]]
     """
-    shape = arrays.floats(lent, "lent").shape
-    if len(shape) != 1 or shape == (0,):
-        raise InputError(f"lent has shape {shape}. Give one total for each firm.")
-    require_at_most(shape[0], MAX_FIRMS, "firms", "Merge the smallest firms.")
-    labels = arrays.labels_of(lent) or arrays.labels_of(borrowed)
-    names = arrays.unique_names(labels or range(shape[0]), "the totals")
-    amounts = reconstruct_sparse(
-        arrays.per_firm(lent, names, "lent"),
-        arrays.per_firm(borrowed, names, "borrowed"),
-        names,
-        method,
-        seed,
-    )
+    lent, borrowed, names, labels = checked_totals(lent, borrowed, known)
+    entries = None if known is None else known_matrix(known, names)
+    amounts = reconstruct_sparse(lent, borrowed, names, method, seed, entries)
     if len(names) > MAX_DENSE_FIRMS:
         return amounts
     if labels is None:
@@ -68,10 +62,26 @@ def reconstruct(
     return pd.DataFrame(amounts.toarray(), index.rename("holder"), index.rename("issuer"))
 
 
+def checked_totals(
+    lent: ByFirm, borrowed: ByFirm, known: "ByPair | None"
+) -> tuple[Array, Array, Names, Sequence[object] | None]:
+    """Both totals in one order, the firms' names, and their labels if any were given."""
+    shape = arrays.floats(lent, "lent").shape
+    if len(shape) != 1 or shape == (0,):
+        raise InputError(f"lent has shape {shape}. Give one total for each firm.")
+    require_at_most(shape[0], MAX_FIRMS, "firms", "Merge the smallest firms.")
+    labels = arrays.labels_of(lent) or arrays.labels_of(borrowed)
+    if labels is None and isinstance(known, pd.DataFrame) and len(known) == shape[0]:
+        labels = arrays.labels_of(known)
+    names = arrays.unique_names(labels or range(shape[0]), "the totals")
+    totals = arrays.per_firm(lent, names, "lent"), arrays.per_firm(borrowed, names, "borrowed")
+    return *totals, names, labels
+
+
 def reconstruct_sparse(
-    lent: Array, borrowed: Array, names: Names, method: str, seed: int
+    lent: Array, borrowed: Array, names: Names, method: str, seed: int, known: Array | None = None
 ) -> Sparse:
-    """`reconstruct` for checked totals in the order of `names`."""
+    """`reconstruct` for checked totals and entries in the order of `names`."""
     if method not in RECONSTRUCTIONS:
         raise unknown("reconstruction method", method, RECONSTRUCTIONS)
     seed = arrays.whole_number(seed, "seed", 0)
@@ -79,6 +89,10 @@ def reconstruct_sparse(
     if method == "max-entropy":
         remedy = 'Use "min-density", which stays sparse.'
         require_at_most(n, MAX_DENSE_FIRMS, "firms in a maximum-entropy network", remedy)
+    if known is not None and not (np.isnan(known) | np.eye(n, dtype=bool)).all():
+        left, rng = remainder(lent, borrowed, known, names), np.random.default_rng(seed)
+        filled = evenly(left) if method == "max-entropy" else sparsely(left, rng)
+        return sparse.csr_array(np.nan_to_num(known) + filled[:n, :n])
     if not (lent.any() and borrowed.any()):
         return sparse.csr_array((n, n), dtype=np.float64)
     # The outside world is one more firm, which takes up the difference between the sums.

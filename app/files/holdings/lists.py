@@ -21,7 +21,7 @@ _MATRIX = "A matrix needs firms' names as its headers, or the setting labels = f
 _PERIOD = re.compile(r"(\w+_)?(year|quarter|period|date|month)|as_of")
 
 
-def read_list(table: Table, firms: Firms) -> Holdings:
+def read_list(table: Table, firms: Firms, is_partial: bool) -> Holdings:
     table.require("holder", "issuer", otherwise=_MATRIX)
     for setting in ("rows", "values"):
         if table.source.get(setting) is not None:
@@ -49,7 +49,7 @@ def read_list(table: Table, firms: Firms) -> Holdings:
         blanks = in_rows(table.rows[i] for i in np.flatnonzero(empty))
         table.record.notes.append(
             f"{table.label} has {empty.sum():,} blank {given[0]}{'s' * int(empty.sum() > 1)} "
-            f"({blanks}), read as no holding."
+            f"({blanks}), read as {'if not listed' if is_partial else 'no holding'}."
         )
     nil = {cell for cell in set(table.columns[table.found[given[0]]]) if is_nil(cell)}
     if nil and not given[1:]:
@@ -83,9 +83,8 @@ def read_list(table: Table, firms: Firms) -> Holdings:
         for names, end in ((holders, holder), (issuers, issuer))
         for i in np.flatnonzero(end < 0)
     ]
-    return tidied(
-        table, firms, Holdings(table.label, holder, issuer, claim, amount, share), strangers
-    )
+    held = Holdings(table.label, holder, issuer, claim, amount, share)
+    return tidied(table, firms, held.chosen(has_amount | has_share), strangers)
 
 
 def _warn_of_periods(table: Table, holder: Indices, issuer: Indices) -> None:

@@ -18,7 +18,7 @@ ROWS_HOLD = {
 }
 
 
-def read_matrix(table: Table, firms: Firms) -> Holdings:
+def read_matrix(table: Table, firms: Firms, is_partial: bool) -> Holdings:
     table.found.clear()
     rows_hold = _rows_hold(table)
     label = labelled.label_column(table, firms.index)
@@ -37,11 +37,12 @@ def read_matrix(table: Table, firms: Firms) -> Holdings:
         values[:, k] = amounts_or_shares(table, j, are_shares, owners=labels)
         table.uses[j] = f"{kind} {'of' if rows_hold else 'held by'} that firm"
     others = side[:, None] != np.array(list(top.values()))
-    if (blanks := (np.isnan(values) & others).sum()) and (values == 0).any():
+    keeps_zeros = is_partial and kind == "debt"
+    if (blanks := (np.isnan(values) & others).sum()) and (values == 0).any() and not keeps_zeros:
         table.record.notes.append(
             f"{table.label} has zeros, but also blanks or dashes, {blanks:,} in all, read as 0."
         )
-    rows, columns = np.nonzero(np.nan_to_num(values))
+    rows, columns = np.nonzero(~np.isnan(values) if keeps_zeros else np.nan_to_num(values))
     ends = side[rows], np.array(list(top.values()), dtype=np.int64)[columns]
     own = np.zeros(len(side), dtype=bool)
     own[rows[(ends[0] == ends[1]) & (ends[0] >= 0) & (values[rows, columns] > 0)]] = kind == "debt"

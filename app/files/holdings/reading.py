@@ -22,9 +22,12 @@ VOCABULARY = {
 
 
 def read_holdings(
-    source: Source, record: Record, firms: Firms, terms: Mapping[str, object]
+    source: Source, record: Record, firms: Firms, terms: Mapping[str, object], is_partial: bool
 ) -> Holdings:
-    """Its valid rows; the faults of the others are kept in `record`. `terms` are the market's."""
+    """Its valid rows; the faults of the others are kept in `record`. `terms` are the market's.
+
+    Beside `reconstruct` a table `is_partial`: a zero is a link known to be absent, and a blank not.
+    """
     table = open_table(source, record, VOCABULARY, firms.index)
     table.money_units.update(firms.money_units)
     ends = {"holder", "issuer"} & set(table.found)
@@ -36,9 +39,9 @@ def read_holdings(
             f"{firms.label}, use {setting}."
         )
     if len(ends) < 2 and (named or source.get("rows") is not None):
-        holdings = read_matrix(table, firms)
+        holdings = read_matrix(table, firms, is_partial)
     else:
-        holdings = read_list(table, firms)
+        holdings = read_list(table, firms, is_partial)
         terms_in_columns(table, {"rate": 0.0, "maturity": 1.0, **terms}, may_set=False)
     with record.gathering():
         table.problems.raise_any()

@@ -123,7 +123,7 @@ def test_totals_are_placed_in_their_class(loaded):
         (RECONSTRUCT, {"firms": SHEETS.replace("3,10", "3,20")}, "firms.csv: Firm 'A' lends 20"),
         (RECONSTRUCT, {"firms": SHEETS.replace("80,4", "80,75")}, "liabilities.* of firm 'B'"),
         (RECONSTRUCT, {"firms": SHEETS.replace("80,4", "80,90")}, "row 3: equity of 'B'"),
-        (RECONSTRUCT, {"firms": SHEETS, "holdings": "holder,issuer,amount\nA,B,1"}, "Keep one"),
+        (RECONSTRUCT, {"firms": SHEETS, "holdings": "holder,issuer,amount\nA,B,1"}, "must still"),
     ],
 )
 def test_bad_totals(loaded, top, tables, message):
