@@ -1,0 +1,1 @@
+"""Results over the many networks that fit what is known."""
