@@ -10,8 +10,6 @@ from crosshold.pricing.simulation.estimates import (
     Estimate,
     Figures,
     Jackknife,
-    effective_paths,
-    means,
     ratio,
 )
 
@@ -29,36 +27,41 @@ def price_figures(valuation: Valuation) -> dict[str, tuple[Figures, pd.Index]]:
 
 
 def _firm_figures(valuation: Valuation) -> Figures:
-    network, least = valuation.simulation.network, valuation.unseen_errors()
-    probability, riskless = valuation.default_probability, valuation.riskless_debt.sum(axis=0)
-    thin = valuation.thin_errors(probability, riskless)
-    debt = _debt_figures(valuation, valuation.loss, riskless, np.maximum(least, thin))
-    lost = ratio(means(valuation.sums, "loss").sum(axis=1), network.total_debt)
+    network, unseen = valuation.simulation.network, valuation.unseen
+    riskless, least = valuation.riskless_debt.sum(axis=0), unseen.loss + unseen.upside
+    debt = _debt_figures(valuation, valuation.loss, riskless, least)
     figures: Figures = {
         "debt": debt["debt"],
-        "equity": Estimate.of(valuation.equity, np.maximum(valuation.unseen_equity_errors(), thin)),
+        "equity": Estimate.of(valuation.equity, valuation.unseen_equity),
         "default_probability": valuation.defaults,
         **debt,
-        "recovery": _recovery(lost, probability),
+        "recovery": _recovery(valuation.unpaid.sum(axis=1), valuation.defaults, network.total_debt),
     }
     if network.has_costs:
-        unseen = least * (probability[0] == 0)
-        figures["deadweight_loss"] = Estimate.of(valuation.deadweight_loss, unseen)
+        figures["deadweight_loss"] = Estimate.of(
+            valuation.deadweight_loss, _unseen_costs(valuation)
+        )
     return figures | {"effective_paths": valuation.effective_paths}
 
 
+def _unseen_costs(valuation: Valuation) -> Array:
+    network, unseen = valuation.simulation.network, valuation.unseen
+    cost = 1 - np.minimum(network.outside_recovery, network.inside_recovery)
+    return np.asarray(cost * unseen.default * valuation.riskless_debt.sum(axis=0))
+
+
 def _class_figures(valuation: Valuation) -> Figures:
-    simulation, sums, riskless = valuation.simulation, valuation.sums, valuation.riskless_debt
-    face, impaired = simulation.network.class_debt, means(sums, "impaired")
+    riskless, unseen = valuation.riskless_debt, valuation.unseen
+    face = _by_firm(valuation.simulation.network.class_debt)
     # A class that is wiped out on every path is as uncertain as the equity behind it.
-    is_wiped = (valuation.class_loss[0] >= riskless) & (face > 0)
-    least = np.maximum(valuation.unseen_class_errors(), valuation.unseen_errors() * is_wiped)
-    least = np.maximum(least, valuation.thin_errors(impaired, riskless))
+    is_wiped = (valuation.class_loss[0] >= riskless) & (riskless > 0)
+    least = unseen.class_loss + unseen.upside * is_wiped
+    impaired = Estimate.probability(_by_firm(valuation.impaired), 0, _by_firm(unseen.impaired))
     return {
-        "face_value": _by_firm(face),
+        "face_value": face,
         **_debt_figures(valuation, *map(_by_firm, (valuation.class_loss, riskless, least))),
-        "loss_probability": Estimate.probability(_by_firm(impaired), simulation.unseen),
-        "recovery": _recovery(_by_firm(ratio(means(sums, "loss"), face)), _by_firm(impaired)),
+        "loss_probability": impaired,
+        "recovery": _recovery(_by_firm(valuation.unpaid), impaired, face),
     }
 
 
@@ -67,30 +70,25 @@ def _by_firm(by_class: Array) -> Array:
 
 
 def count_figures(valuation: Valuation) -> tuple[Figures, pd.Index]:
-    unseen, sums = valuation.simulation.unseen, valuation.sums
-    tails = Estimate.probability(valuation.at_least, unseen)
-    tails.error[0] = np.asarray(tails.floor)[0] = 0
-    # More defaults are no likelier than fewer, which tightens the bound where no path went.
-    upper = np.minimum.accumulate(np.asarray(tails.upper))
-    weights, squares = (np.cumsum(sums[key][:, ::-1], 1) for key in ("count", "count_squares"))
-    figures: Figures = {
-        "probability": Estimate.probability(valuation.count_probability, unseen).at_most(upper),
-        "at_least": tails.at_most(upper),
-        "effective_paths": effective_paths(weights, squares)[::-1],
-    }
-    return figures, pd.RangeIndex(len(upper), name="defaults")
+    figures: Figures = dict(
+        zip(("probability", "at_least", "effective_paths"), valuation.counts, strict=True)
+    )
+    return figures, pd.RangeIndex(valuation.simulation.network.size + 1, name="defaults")
 
 
 def _system_figures(valuation: Valuation) -> tuple[Figures, pd.Index]:
-    simulation, totals = valuation.simulation, valuation.totals
-    thin = valuation.thin_errors(valuation.default_probability, valuation.riskless_debt.sum(axis=0))
-    amount = float((thin * simulation.network.outside_shares[:-1].min(axis=0)).max())
-    least = [0, amount, amount, 0]
-    if not valuation.default_probability[0].any():
-        amount = float(valuation.unseen_errors().sum())
-        least = [simulation.unseen / 2, amount, amount, amount * simulation.network.has_costs]
-    value = Estimate.of(np.column_stack(list(totals.values())), np.array(least))
-    return {"value": value}, pd.Index(totals, name="measure")
+    outside, unseen = valuation.simulation.network.outside_shares, valuation.unseen
+    # What one firm misses has little to do with what another does, so these add in quadrature.
+    lost = np.hypot.reduce((unseen.loss + unseen.upside) * outside[:-1].max(axis=0))
+    totals: dict[str, tuple[Jackknife, Array]] = {
+        "expected_defaults": (valuation.default_probability, unseen.default),
+        "outside_creditor_loss": ((valuation.class_loss * outside[:-1]).sum(axis=1), lost[None]),
+        "outside_equity": (valuation.equity * outside[-1], lost[None]),
+        "deadweight_loss": (valuation.deadweight_loss, _unseen_costs(valuation)),
+    }
+    sampled = np.column_stack([by_firm.sum(axis=1) for by_firm, _ in totals.values()])
+    least = np.array([np.hypot.reduce(missed) for _, missed in totals.values()])
+    return {"value": Estimate.of(sampled, least)}, pd.Index(totals, name="measure")
 
 
 def _debt_figures(valuation: Valuation, loss: Jackknife, riskless: Array, least: Array) -> Figures:
@@ -105,6 +103,10 @@ def _debt_figures(valuation: Valuation, loss: Jackknife, riskless: Array, least:
     }
 
 
-def _recovery(lost: Jackknife, probability: Jackknife) -> Estimate:
+def _recovery(unpaid: Jackknife, probability: Estimate, face: Array) -> Estimate:
     """The part of the face value that is paid, given that some is not."""
-    return Estimate.of(np.clip(1 - ratio(lost, probability), 0, 1))
+    lost = np.clip(ratio(unpaid, face * np.maximum(probability.sampled, 0)), 0, 1)
+    # Defaults that no path saw may lose anything from nothing to several times as much.
+    unseen = np.minimum(ratio(np.asarray(probability.floor), probability.value), 0.5)
+    few = ratio(probability.error, probability.value) ** 2
+    return Estimate.of(1 - lost, unseen + np.minimum(2 * few * lost[0], 0.5))

@@ -1,48 +1,60 @@
 """Prices and default probabilities as jackknives, from the sums of a run."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.linear import propagate
-from crosshold.models import standalone
-from crosshold.models.arrays import Array, Indices
+from crosshold.models.arrays import Array, Indices, Mask
+from crosshold.pricing.prices import unseen as unseen_errors
 from crosshold.pricing.prices.balance import Expected, expected_payoffs
+from crosshold.pricing.prices.counts import CountControl, Counts, counts
 from crosshold.pricing.prices.payoffs import Payoffs, with_class_sums
+from crosshold.pricing.prices.unseen import Unseen
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
     Estimate,
     Jackknife,
     effective_paths,
     means,
-    ratio,
-    standard_error,
 )
-from crosshold.pricing.simulation.job import Sums
+from crosshold.pricing.simulation.job import Statistic, Sums, Together
+from crosshold.pricing.simulation.rare import figures
 from crosshold.pricing.simulation.run import Simulation
 
-# A default that is provably rarer than this needs no paths.
+# A default that is rarer than this needs no warning, however few paths support it.
 REMOTE = 1e-12
-SMALLEST_BOUND = 1e-18
 
 
-def payoffs_of(simulation: Simulation) -> Payoffs:
-    return Payoffs(simulation.waterfall, simulation.sampler.largest_weight > 1)
+def payoffs_of(simulation: Simulation, conditional: Statistic | None = None) -> Statistic:
+    """All that a `Valuation` needs. `conditional` stands in for the simulation's own."""
+    statistics: list[Statistic] = [
+        Payoffs(simulation.waterfall, simulation.sampler.largest_weight > 1)
+    ]
+    if conditional or simulation.is_conditional:
+        control = CountControl(simulation, {"count": np.arange(simulation.network.size)})
+        statistics += [conditional or simulation.conditional, control]
+    return Together(statistics)
 
 
 @dataclass(frozen=True, eq=False)
 class Valuation:
-    """Amounts are discounted to today."""
+    """Amounts are discounted to today. Arrays by class have shape (rows, classes, n)."""
 
     simulation: Simulation
     sums: Sums
     class_loss: Jackknife
-    """Shape (rows, classes, n): the price of riskless debt less that of the class."""
+    """The price of riskless debt less that of the class."""
     equity: Jackknife
     deadweight_loss: Jackknife
     default_probability: Jackknife
+    impaired: Jackknife
+    """The probability that a class is not paid in full."""
+    unpaid: Jackknife
+    """By class, at maturity and from the same paths as `impaired`."""
     reference: Indices
 
     @classmethod
@@ -51,15 +63,29 @@ class Valuation:
 
     @classmethod
     def of(cls, simulation: Simulation, sums: Sums, reference: Indices | None = None) -> Self:
-        sums, discount = with_class_sums(sums), simulation.model.discount
-        equity = means(sums, "equity")
-        deadweight = np.broadcast_to(means(sums, "deadweight"), equity.shape)
+        sums, law, waterfall = with_class_sums(sums), simulation.model, simulation.waterfall
+        chance, unpaid, impaired, equity = (
+            means(sums, k) for k in ("default", "loss", "impaired", "equity")
+        )
+        lost, exact = means(sums, "deadweight") + np.zeros(equity.shape), simulation.is_exact
+        if simulation.is_conditional or exact.any():
+            rows, known = _closed_forms(simulation, sums)
+            classes = unpaid.shape[1]
+            chance[:, known] = rows[:, 0, known]
+            unpaid[..., known] = np.diff(rows[:, 1 : 1 + classes, known], axis=1, prepend=0)
+            impaired[..., known] = (rows[:, -1 - classes : -1] * (waterfall.terms.face[:-1] > 0))[
+                ..., known
+            ]
+            lost[:, known] = rows[:, -1, known]
+            unpaid[0], lost[0] = np.clip(unpaid[0], 0, waterfall.terms.face[:-1]), lost[0].clip(0)
+            equity[:, exact] = _surplus(simulation, rows[0])[exact]
+        sampled = Expected(unpaid, equity, lost)
         with single_threaded_blas():
-            found, reference = expected_payoffs(
-                simulation, Expected(means(sums, "loss"), equity, deadweight), reference
-            )
-        loss, equity, deadweight = (discount * amounts for amounts in found)
-        return cls(simulation, sums, loss, equity, deadweight, means(sums, "default"), reference)
+            found, reference = expected_payoffs(simulation, sampled, reference)
+        for amounts, closed_form in zip(found, sampled, strict=True):
+            amounts[..., exact] = closed_form[..., exact]
+        loss, equity, lost = (law.discount * amounts for amounts in found)
+        return cls(simulation, sums, loss, equity, lost, chance, impaired, unpaid, reference)
 
     @property
     def riskless_debt(self) -> Array:
@@ -74,86 +100,80 @@ class Valuation:
     def debt(self) -> Jackknife:
         return np.asarray((self.riskless_debt - self.class_loss).sum(axis=1))
 
-    @property
-    def count_probability(self) -> Jackknife:
-        """Exactly k = 0..n defaults."""
-        return means(self.sums, "count")
+    @cached_property
+    def unseen(self) -> Unseen:
+        """With its amounts discounted."""
+        simulation, chance, impaired = self.simulation, self.default_probability, self.impaired
+        if simulation.is_conditional:
+            means = chance[0], impaired[0], self.unpaid[0]
+            found = unseen_errors.when_conditioned(simulation, self.sums, *means)
+        else:
+            found = unseen_errors.when_counted(simulation, self.sums, chance, impaired)
+        is_open = ~simulation.is_exact & (simulation.network.total_debt > 0) & simulation.has_risk
+        discount = simulation.model.discount
+        units = (1, 1, discount, discount, discount)
+        return Unseen(*(unit * is_open * x for unit, x in zip(units, found, strict=True)))
+
+    @cached_property
+    def unseen_equity(self) -> Array:
+        """A firm's equity misses what its debt does, and what its holdings do."""
+        waterfall, unseen = self.simulation.waterfall, self.unseen
+        by_class = unseen.class_loss * (unseen.loss > 0)
+        lost = np.vstack([by_class, np.zeros(len(unseen.loss))])
+        direct = unseen.loss + unseen.upside + waterfall.income(lost[None])[0]
+        if not direct.any():
+            return np.asarray(direct)
+        return propagate(waterfall.network.claims[-1], direct[:, None])[:, 0]
+
+    @cached_property
+    def defaults(self) -> Estimate:
+        return Estimate.probability(self.default_probability, 0, self.unseen.default)
 
     @property
-    def at_least(self) -> Jackknife:
-        tails = np.cumsum(self.count_probability[:, ::-1], axis=1)[:, ::-1]
-        tails[:, 0] = 1
-        return tails
+    def counts(self) -> Counts:
+        return counts(self.simulation, self.sums, "count", float(self.contagion.sum()))
+
+    @cached_property
+    def contagion(self) -> Array:
+        """By firm, a bound on the probability that its holdings decide whether it fails."""
+        if not self.simulation.is_conditional:
+            return np.ones(self.simulation.network.size)
+        return self.simulation.conditional.sampled_size(self.sums) + 2 * self.defaults.error
+
+    @cached_property
+    def hits(self) -> Array:
+        """The effective number of paths on which each firm failed."""
+        return effective_paths(self.sums["default"], self.sums["default_squares"])
 
     @property
     def effective_paths(self) -> Array:
         """Those that support each firm's default probability."""
-        return effective_paths(self.sums["default"], self.sums["default_squares"])
-
-    @property
-    def totals(self) -> dict[str, Jackknife]:
-        outside = self.simulation.network.outside_shares
-        return {
-            "expected_defaults": self.default_probability.sum(axis=1),
-            "outside_creditor_loss": (self.class_loss * outside[:-1]).sum(axis=(1, 2)),
-            "outside_equity": (self.equity * outside[-1]).sum(axis=1),
-            "deadweight_loss": self.deadweight_loss.sum(axis=1),
-        }
+        simulation = self.simulation
+        is_smooth: Mask = simulation.is_exact | simulation.is_conditional
+        return np.where(is_smooth, self.defaults.effective_paths(simulation.paths), self.hits)
 
     @property
     def poorly_supported(self) -> list[str]:
-        """Firms that may well default, but did so on too few effective paths."""
-        simulation, few = self.simulation, self.effective_paths < ENOUGH_PATHS
-        if not (few.any() and simulation.model.deviation.any()):
-            return []
-        few &= simulation.probability_bounds > REMOTE
+        """Firms that may well default, but whose probability rests on too few paths."""
+        simulation, defaults = self.simulation, self.defaults
+        few = (self.effective_paths < ENOUGH_PATHS) & (defaults.error > 0)
+        few &= np.asarray(defaults.upper) > REMOTE
+        if few.any():
+            few &= simulation.probability_bounds > REMOTE
         return [simulation.network.names[i] for i in np.flatnonzero(few)]
 
-    @property
-    def defaults(self) -> Estimate:
-        """An unseen default gets the lower of the sampling bound and one that needs no paths."""
-        unseen = np.full(self.simulation.network.size, self.simulation.unseen)
-        if (missed := self.default_probability[0] == 0).any():
-            proven = np.maximum(self.simulation.probability_bounds, SMALLEST_BOUND)
-            unseen[missed] = np.minimum(unseen, proven)[missed]
-        return Estimate.probability(self.default_probability, unseen)
 
-    def unseen_class_errors(self) -> Array:
-        """Shape (classes, n): half a bound on the loss, for classes that no path impaired."""
-        network, model = self.simulation.network, self.simulation.model
-        is_unseen = (self.sums["impaired"].sum(axis=0) == 0) & model.deviation.any()
-        if not is_unseen.any():
-            return np.zeros(is_unseen.shape)
-        top, kept = self.simulation.waterfall.terms.floor[1:], network.outside_recovery
-        level = np.where(kept > 0, ratio(top, np.where(kept > 0, kept, 1)), np.inf)
-        alone = np.maximum(top * model.chance_below(level) - kept * model.mean_below(level), 0)
-        chance = np.minimum(self.simulation.unseen, self.simulation.probability_bounds)
-        bound = np.minimum(chance * self.riskless_debt, model.discount * alone)
-        return np.asarray(bound * is_unseen / 2)
+def _closed_forms(simulation: Simulation, sums: Sums) -> tuple[Jackknife, Mask]:
+    """The rows of `figures`, and the firms for which they hold."""
+    n = simulation.network.size
+    if simulation.is_conditional:
+        return simulation.conditional.jackknife(sums), np.ones(n, dtype=bool)
+    terms = figures.terms_of(simulation.waterfall, np.zeros(n))
+    return figures.expected_figures(terms, simulation.model, np.zeros(n))[None], simulation.is_exact
 
-    def thin_errors(self, probability: Jackknife, riskless: Array) -> Array:
-        """The least error of a loss that few paths reached, since they may all have lost little."""
-        model, error = self.simulation.model, standard_error(probability)
-        is_thin = (probability[0] > 0) & (probability[0] ** 2 < ENOUGH_PATHS * error**2)
-        if not is_thin.any():
-            return np.zeros(is_thin.shape)
-        chance = np.where(is_thin, np.minimum(probability[0], 0.5), 0.5)
-        typical = standalone.loss_given_default(model.forward, model.deviation, chance)
-        return np.where(is_thin, error * np.minimum(model.discount * typical, riskless), 0.0)
 
-    def unseen_errors(self) -> Array:
-        """The least error of a firm's prices if it defaulted on no path, or on every path."""
-        probability, model = self.default_probability[0], self.simulation.model
-        upside = self.riskless_debt.sum(axis=0) * model.deviation.max() * self.simulation.unseen / 2
-        downside = self.unseen_class_errors().sum(axis=0)
-        return np.asarray(np.where(probability == 0, downside, upside * (probability > 1 - 1e-13)))
-
-    def unseen_equity_errors(self) -> Array:
-        """`unseen_errors`, plus what a firm's holdings would lose in unseen defaults."""
-        waterfall, own = self.simulation.waterfall, self.unseen_errors()
-        is_unseen = self.default_probability[0] == 0
-        if not is_unseen.any():
-            return own
-        lost = np.vstack([self.unseen_class_errors() * is_unseen, np.zeros(len(own))])
-        direct = own + waterfall.income(lost[None])[0]
-        return propagate(waterfall.network.claims[-1], direct[:, None])[:, 0]
+def _surplus(simulation: Simulation, rows: Array) -> Array:
+    """The equity of firms that hold nothing."""
+    law, debt = simulation.model, simulation.network.total_debt
+    found = law.forward - law.mean_below(debt) - debt * (1 - rows[0])
+    return np.asarray(np.maximum(found, 0))

@@ -1,71 +1,79 @@
-"""Sums behind who fails, why, and together with whom."""
+"""Why firms fail.
+
+A default is fundamental if it happens even when all debts to all firms are paid in full. Shares
+that the firm holds then have the value that they would have in that same world.
+"""
+
+from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtr
 
 from crosshold.engine.clearing import solve_all
-from crosshold.engine.methods import Auto
+from crosshold.engine.methods import AutoSolver
 from crosshold.engine.waterfall import Waterfall
-from crosshold.models.arrays import Indices
 from crosshold.models.network import Network
+from crosshold.pricing.prices.valuation import Valuation
+from crosshold.pricing.simulation.estimates import Estimate, Figures, means, ratio
 from crosshold.pricing.simulation.job import Block, Sums
+from crosshold.pricing.simulation.rare.feedback import Feedback
+from crosshold.pricing.simulation.rare.proposal import FARTHEST
+from crosshold.pricing.simulation.run import Simulation
 
 
 class Causes:
-    """A default is fundamental if it happens even when all debts to all firms are paid in full.
-
-    Shares that the firm holds then have the value that they would have in that same world.
-    """
-
-    def __init__(self, waterfall: Waterfall) -> None:
-        network = self._network = waterfall.network
-        self._waterfall = waterfall
-        shares = network.claims[-1]
-        guaranteed = Network(network.total_debt, equity_holdings=shares)
-        self._solver = Auto().prepare(guaranteed) if shares.nnz else None
-        self.shapes: dict[str, tuple[int, ...]] = dict.fromkeys(
-            ("fundamental", "contagious"), (network.size,)
-        )
-
-    def add(self, block: Block, sums: Sums) -> None:
-        defaulted = self._waterfall.defaulted(block.value)
-        rows = defaulted.any(axis=1)
-        value = block.assets[rows] + self._network.debt_held
-        if self._solver is not None:
-            value = solve_all(self._solver, value).value
-        fundamental = defaulted.copy()
-        fundamental[rows] &= self._waterfall.defaulted(value)
-        block.add_weighted(sums["fundamental"], fundamental)
-        block.add_weighted(sums["contagious"], defaulted & ~fundamental)
-
-
-class JointDefaults:
-    def __init__(self, waterfall: Waterfall) -> None:
-        self._waterfall = waterfall
-        self.shapes: dict[str, tuple[int, ...]] = {"joint": (waterfall.network.size,) * 2}
+    def __init__(self, simulation: Simulation) -> None:
+        network, self._waterfall = simulation.network, simulation.waterfall
+        guaranteed = Waterfall(Network(network.total_debt, equity_holdings=network.claims[-1]))
+        self._solver = AutoSolver(guaranteed) if network.claims[-1].nnz else None
+        self._conditional = None
+        self.shapes: dict[str, tuple[int, ...]] = {"fundamental": (network.size,)}
+        if simulation.is_conditional:
+            whole, feedback = simulation.conditional, Feedback(guaranteed.network)
+            effort = whole.effort and whole.effort.only(feedback.equity_return > 0)
+            self._conditional = replace(
+                whole,
+                waterfall=guaranteed,
+                solver=self._solver or AutoSolver(guaranteed),
+                feedback=feedback,
+                effort=effort,
+                cash=network.debt_held,
+                key="guaranteed",
+            )
+            self.shapes = self._conditional.shapes
 
     def add(self, block: Block, sums: Sums) -> None:
-        defaulted = self._waterfall.defaulted(block.value)
-        for slot, part in block.by_slot():
-            rows = defaulted[part].any(axis=1)
-            failed = defaulted[part][rows].astype(float)
-            sums["joint"][slot] += (failed.T * block.weights[part][rows]) @ failed
+        cash = self._waterfall.network.debt_held
+        if self._conditional is None:
+            fundamental = self._waterfall.defaulted(block.value)
+            rows = fundamental.any(axis=1)
+            value = block.assets[rows] + cash
+            if self._solver is not None:
+                value = solve_all(self._solver, value).value
+            fundamental[rows] &= self._waterfall.defaulted(value)
+            block.add_weighted(sums["fundamental"], fundamental)
+        elif self._solver is not None:
+            value = solve_all(self._solver, block.assets + cash).value
+            self._conditional.add(block._replace(value=value), sums)
 
-
-class GroupDefaults:
-    """The number of members that fail, for each group."""
-
-    def __init__(self, waterfall: Waterfall, groups: dict[str, Indices]) -> None:
-        self._waterfall = waterfall
-        self._members = {self.key(name): members for name, members in groups.items()}
-        self.shapes: dict[str, tuple[int, ...]] = {
-            key: (len(members) + 1,) for key, members in self._members.items()
+    def figures(self, valuation: Valuation) -> Figures:
+        simulation, defaults = valuation.simulation, valuation.defaults
+        is_exposed = simulation.feedback.downstream(simulation.network.debt_held > 0)
+        unseen = simulation.unseen * is_exposed * simulation.has_risk
+        if self._conditional is None:
+            found, least = means(valuation.sums, "fundamental"), 0 * unseen
+        else:
+            found, unseen = self._conditional.jackknife(valuation.sums)[:, 0], 0 * unseen
+            least = ndtr(-FARTHEST) * self._conditional.feedback.is_affected * simulation.has_risk
+            if effort := self._conditional.effort:
+                # The corrections were shared out for all defaults, of which these are a part.
+                thinner = np.nan_to_num(ratio(defaults.value, found[0]), nan=1)
+                least += np.abs(found[0]) * effort.unseen(simulation.paths / np.maximum(thinner, 1))
+        found = np.where(is_exposed, found, defaults.sampled)
+        found[0] = np.clip(found[0], 0, defaults.value)
+        causes = {
+            "fundamental": (found, unseen, np.where(is_exposed, least, defaults.floor)),
+            "contagious": (defaults.sampled - found, unseen, is_exposed * (defaults.floor + least)),
         }
-
-    @staticmethod
-    def key(group: str) -> str:
-        return f"group {group}"
-
-    def add(self, block: Block, sums: Sums) -> None:
-        defaulted = self._waterfall.defaulted(block.value)
-        for key, members in self._members.items():
-            np.add.at(sums[key], (block.slots, defaulted[:, members].sum(axis=1)), block.weights)
+        upper = np.asarray(defaults.upper)
+        return {key: Estimate.probability(*x).at_most(upper) for key, x in causes.items()}

@@ -41,11 +41,14 @@ def single_firm_table(valuation: Valuation, with_prices: bool) -> pd.DataFrame:
     variance = np.maximum(model.variance + spread, 0)
     deviation = np.sqrt(np.log1p(np.nan_to_num(ratio(variance, forward**2))))
     probability = standalone.default_probability(forward, deviation, debt)
-    is_extreme = np.isin(valuation.default_probability[0], (0, 1))
-    missed = is_extreme * simulation.unseen / 2
+    # A loss that no path saw would widen the firm's value, and so move every figure here.
+    missed, least = valuation.unseen.default, valuation.unseen_equity
+    volatility = ratio(deviation, np.sqrt(model.maturity))
     figures = {
-        "volatility": Estimate.of(ratio(deviation, np.sqrt(model.maturity))),
-        "default_probability": Estimate.of(probability),
+        "volatility": Estimate.of(
+            volatility, np.nan_to_num(ratio(least, value[0])) * simulation.feedback.is_affected
+        ),
+        "default_probability": Estimate.of(probability, missed * simulation.feedback.is_affected),
         "default_probability_error": Estimate.of(
             probability - valuation.default_probability, missed
         ),
@@ -53,13 +56,15 @@ def single_firm_table(valuation: Valuation, with_prices: bool) -> pd.DataFrame:
     if with_prices:
         loss = model.discount * standalone.shortfall(forward, deviation, debt)
         equity = model.discount * standalone.equity(forward, deviation, debt)
-        least = valuation.unseen_errors()
         figures = {
-            "value": Estimate.of(value),
+            "value": Estimate.of(value, least),
             **figures,
-            "debt": Estimate.of(model.discount * debt - loss),
+            "debt": Estimate.of(
+                model.discount * debt - loss,
+                valuation.unseen.loss * simulation.feedback.is_affected,
+            ),
             "debt_error": Estimate.of(valuation.loss - loss, least),
-            "equity": Estimate.of(equity),
+            "equity": Estimate.of(equity, least * simulation.feedback.is_affected),
             "equity_error": Estimate.of(equity - valuation.equity, least),
         }
     return table(figures, firm_index(network))

@@ -1,11 +1,7 @@
 """Systemic default risk: who fails, because of whom, and what it costs outsiders."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Literal, TypeAlias, get_args
-
-import numpy as np
-import pandas as pd
 
 from crosshold.engine.methods import MethodLike
 from crosshold.models import arrays
@@ -16,16 +12,20 @@ from crosshold.models.limits import MAX_MATRIX_FIRMS, require_at_most
 from crosshold.models.network import Network
 from crosshold.pricing.prices.price import support_cautions, warn
 from crosshold.pricing.prices.tables import count_figures
+from crosshold.pricing.prices.tolerance import NEGLIGIBLE, Target
 from crosshold.pricing.prices.valuation import Valuation, payoffs_of
-from crosshold.pricing.result import Result, Table, firm_index
-from crosshold.pricing.risk.causes import Causes, GroupDefaults, JointDefaults
+from crosshold.pricing.result import Result, Table, fingerprints, firm_index
+from crosshold.pricing.risk.causes import Causes
 from crosshold.pricing.risk.single_firm import ValueMoments, single_firm_table
 from crosshold.pricing.risk.tail import LossHistogram, TailLosses, tail_cautions
-from crosshold.pricing.simulation.estimates import Estimate, Figures, columns, means, ratio, table
+from crosshold.pricing.risk.together import GroupDefaults, JointDefaults
+from crosshold.pricing.simulation.estimates import (
+    ENOUGH_PATHS,
+    table,
+)
 from crosshold.pricing.simulation.executors import ExecutorLike
-from crosshold.pricing.simulation.job import Statistic
 from crosshold.pricing.simulation.options import Options, Progress
-from crosshold.pricing.simulation.run import Simulation, aligned_model
+from crosshold.pricing.simulation.run import Simulation, aligned_model, real_world
 from crosshold.pricing.simulation.samplers import SamplerName
 
 Measure: TypeAlias = Literal["risk-neutral", "real-world"]
@@ -66,11 +66,15 @@ def systemic_risk(
     levels: Sequence[float] = (0.99, 0.999),
     matrices: bool | None = None,
     measure: Measure = "risk-neutral",
+    tolerance: float | None = None,
+    tolerance_floor: float = NEGLIGIBLE,
+    max_paths: int | None = None,
     progress: Progress | None = None,
 ) -> RiskResult:
     """Default probabilities by cause, joint defaults, and the tail of outside creditors' losses.
 
-    The first eight arguments and `progress` are those of `price`, and give the same paths.
+    The first eight arguments and the last four are those of `price`. They give the same paths,
+    unless a level is so high that "auto" takes importance sampling for it.
 
     Parameters
     ----------
@@ -87,6 +91,7 @@ def systemic_risk(
 
     Examples
     --------
+    >>> from crosshold import Merton
     >>> network = Network([1, 1], debt_holdings=[[0, 0.3], [0.3, 0]], names=["A", "B"])
     >>> risk = systemic_risk(network, Merton([0.9, 0.9], 0.2, 0.3), groups={"both": ["A", "B"]})
     >>> round(float(risk.groups.loc[("both", 2), "at_least"]), 2)
@@ -100,31 +105,43 @@ def systemic_risk(
     if matrices:
         remedy = "Use groups for the firms of interest."
         require_at_most(network.size, MAX_MATRIX_FIRMS, "firms in joint default matrices", remedy)
-    simulation = Simulation(network, model, options)
-    described = simulation.described()["inputs"]
-    if measure == "real-world":
-        simulation = simulation.real_world()
-    waterfall = simulation.waterfall
+    target = Target(tolerance, tolerance_floor, max_paths)
+    is_far = (1 - levels[-1]) * options.paths < ENOUGH_PATHS
+    rare = f"level {levels[-1]:g} lies far in the tail" if is_far else ""
+    law = real_world(model) if measure == "real-world" else model
+    simulation = Simulation(network, law, target.capped(options), rare=rare)
 
-    histogram = LossHistogram(waterfall)
-    located = simulation.run([histogram], most_slots=1)
-    tail = TailLosses(waterfall, [histogram.quantile(located, level) for level in levels])
-    statistics: list[Statistic] = [payoffs_of(simulation), Causes(waterfall), tail]
-    statistics += [ValueMoments(simulation), GroupDefaults(waterfall, members)]
-    if network.size <= SMALL_MATRIX if matrices is None else matrices:
-        statistics.append(JointDefaults(waterfall))
-    is_large = bool(matrices) and network.size > SMALL_MATRIX
-    valuation = Valuation.of(simulation, simulation.run(statistics, 16 if is_large else None))
+    histogram, cautions = LossHistogram(simulation.waterfall), list[str]()
+    if tolerance is None:
+        located = simulation.run([histogram], most_slots=1)
+    else:
+        first, cautions = target.reach(simulation, [histogram])
+        located = first.sums
+    tail = TailLosses(simulation.waterfall, histogram.located(located), levels)
+    causes, in_groups = Causes(simulation), GroupDefaults(simulation, members)
+    statistics = [payoffs_of(simulation), causes, tail, ValueMoments(simulation), in_groups]
+    pairs = (
+        JointDefaults(simulation)
+        if (network.size <= SMALL_MATRIX if matrices is None else matrices)
+        else None
+    )
+    slots = 16 if pairs and network.size > SMALL_MATRIX else None
+    valuation = Valuation.of(
+        simulation, simulation.run([*statistics, *filter(None, [pairs])], slots)
+    )
 
-    tables = {"firms": _cause_table(valuation), "default_count": table(*count_figures(valuation))}
+    firms = {"default_probability": valuation.defaults, **causes.figures(valuation)}
+    firms["effective_paths"] = valuation.effective_paths
+    tables = {"firms": table(firms, firm_index(network))}
+    tables["default_count"] = table(*count_figures(valuation))
     if members:
-        tables["groups"] = _group_table(valuation, members)
-    tables |= tail.tables(valuation.sums, levels)
+        tables["groups"] = in_groups.table(valuation)
+    tables |= tail.tables(valuation)
     tables["single_firm"] = single_firm_table(valuation, with_prices=measure == "risk-neutral")
-    if "joint" in valuation.sums:
-        tables |= _pair_tables(valuation)
-    cautions = warn(support_cautions(valuation) + tail_cautions(tables["tail"]))
-    about = simulation.described(*cautions, measure=measure) | {"inputs": described}
+    tables |= pairs.tables(valuation) if pairs else {}
+    cautions = warn(cautions + support_cautions(valuation) + tail_cautions(tables["tail"]))
+    about = simulation.described(*cautions, measure=measure, **target.settings)
+    about["inputs"] = fingerprints(network, model)
     return RiskResult(tables, **about)
 
 
@@ -145,38 +162,3 @@ def _levels(levels: Sequence[float] | float) -> list[float]:
     if not (0 < given.size <= 20 and ((given > 0) & (given < 1)).all()):
         raise InputError(f"levels is {levels!r}. Give 1 to 20 fractions between 0 and 1, as 0.99.")
     return sorted(set(given.tolist()))
-
-
-def _cause_table(valuation: Valuation) -> pd.DataFrame:
-    simulation, defaults = valuation.simulation, valuation.defaults
-    figures: Figures = {"default_probability": defaults}
-    for cause in ("fundamental", "contagious"):
-        found = Estimate.probability(means(valuation.sums, cause), simulation.unseen)
-        figures[cause] = found.at_most(np.asarray(defaults.upper))
-    figures["effective_paths"] = valuation.effective_paths
-    return table(figures, firm_index(simulation.network))
-
-
-def _group_table(valuation: Valuation, members: dict[str, Indices]) -> pd.DataFrame:
-    parts = {}
-    for group, firms in members.items():
-        exactly = means(valuation.sums, GroupDefaults.key(group))
-        tails = np.cumsum(exactly[:, :0:-1], axis=1)[:, ::-1]
-        found = Estimate.probability(tails, valuation.simulation.unseen)
-        found = replace(found, upper=np.minimum.accumulate(np.asarray(found.upper)))
-        parts[group] = table({"at_least": found}, pd.RangeIndex(1, len(firms) + 1, name="defaults"))
-    return pd.concat(parts, names=["group"])
-
-
-def _pair_tables(valuation: Valuation) -> dict[str, pd.DataFrame]:
-    network, joint = valuation.simulation.network, means(valuation.sums, "joint")
-    both = Estimate.probability(joint, valuation.simulation.unseen)
-    upper = np.diag(np.asarray(both.upper))
-    both = both.at_most(np.minimum.outer(upper, upper))
-    given = ratio(joint, np.einsum("rii->ri", joint)[:, :, None])
-    is_extreme = (given[0] == 0) | (given[0] > 1 - 1e-13)
-    np.fill_diagonal(is_extreme, False)
-    least = np.minimum(1.5 / np.maximum(valuation.effective_paths, 1), 0.5)[:, None]
-    found = columns({"joint": both, "conditional": Estimate.of(given, is_extreme * least)})
-    del found["joint_upper"]
-    return {k: pd.DataFrame(x, firm_index(network), list(network.names)) for k, x in found.items()}

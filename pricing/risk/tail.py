@@ -12,19 +12,24 @@ import pandas as pd
 
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array
+from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.result import firm_index
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
     Estimate,
     Figures,
+    Jackknife,
     effective_paths,
-    mean,
+    means,
     ratio,
+    scatter,
     table,
 )
 from crosshold.pricing.simulation.job import Block, Sums
 
 BINS, SUB_BINS = 4096, 256
+# With fewer effective paths in the tail, nothing says how far it goes.
+FEWEST_PATHS = 5
 SMALLEST_LOSS = 1e-18  # of all that outside creditors are owed
 
 
@@ -36,8 +41,6 @@ class Quantile(NamedTuple):
     """The quantile lies in (low, high]."""
     window: tuple[float, float]
     """Losses near enough to it to stand for it."""
-    slope: float
-    """How far it moves for a unit of tail probability."""
 
 
 def outside_losses(waterfall: Waterfall, block: Block) -> Array:
@@ -62,32 +65,58 @@ class LossHistogram:
         np.add.at(sums["mass"][0], bins, block.weights)
         np.add.at(sums["paths"][0], bins, 1.0)
 
-    def quantile(self, sums: Sums, level: float) -> Quantile:
-        mass, tail, edges = sums["mass"].sum(axis=0), 1 - level, self._edges
+    def located(self, sums: Sums) -> "Losses":
+        mass = sums["mass"].sum(axis=0)
         beyond = np.append(np.cumsum(mass[:0:-1])[::-1], 0) / mass.sum()
+        return Losses(self._edges, beyond, sums["paths"].sum(axis=0))
+
+
+class Losses(NamedTuple):
+    """The first pass."""
+
+    edges: Array
+    beyond: Array
+    """The probability of a loss above each edge."""
+    paths: Array
+
+    def quantile(self, level: float) -> Quantile:
+        tail, edges, beyond = 1 - level, self.edges, self.beyond
         at = int(np.argmax(beyond <= tail))
         # The window is wide enough to hold the quantile's own uncertainty.
-        width = np.clip(2 / np.sqrt(sums["paths"][:, at:].sum()), 0.15, 0.9) * min(tail, level)
+        width = np.clip(2 / np.sqrt(self.paths[at:].sum()), 0.15, 0.9) * min(tail, level)
         first, last = (int(np.argmax(beyond <= tail + sign * width)) for sign in (1, -1))
         below = np.append(-np.inf, edges)
-        slope = float(edges[last] - edges[first]) / (2 * width)
-        return Quantile(tail, below[at], edges[at], (below[first], edges[last]), slope)
+        return Quantile(tail, below[at], edges[at], (below[first], edges[last]))
+
+    def span(self, tail: float, error: float) -> float:
+        """The error of a quantile whose probability has this one. It reaches across a jump."""
+        losses = []
+        for wanted in np.maximum(tail + error * np.array([0, -2, 2, -4, 4]), 0):
+            at = int(np.argmax(self.beyond <= wanted))
+            ends = [at, max(at - 1, 0)]
+            losses.append(np.interp(wanted, self.beyond[ends], self.edges[ends]))
+        return float((np.abs(np.array(losses[1:]) - losses[0]) / [2, 2, 3.5, 3.5]).max())
 
 
 class TailLosses:
-    def __init__(self, waterfall: Waterfall, quantiles: Sequence[Quantile]) -> None:
-        self._waterfall, self._quantiles = waterfall, quantiles
-        n = waterfall.network.size
+    def __init__(self, waterfall: Waterfall, losses: Losses, levels: Sequence[float]) -> None:
+        self._waterfall, self._losses, self._levels = waterfall, losses, levels
+        self._quantiles, n = [losses.quantile(level) for level in levels], waterfall.network.size
         self.shapes: dict[str, tuple[int, ...]] = {}
-        for k in range(len(quantiles)):
-            self.shapes |= {f"beyond {k}": (n + 2,), f"window {k}": (n,), f"bin {k}": (2, SUB_BINS)}
+        for k in range(len(levels)):
+            self.shapes |= {f"beyond {k}": (n + 1,), f"window {k}": (n,), f"bin {k}": (2, SUB_BINS)}
+            self.shapes[f"reached {k}"] = (2,)
 
     def add(self, block: Block, sums: Sums) -> None:
         by_firm = outside_losses(self._waterfall, block)
         total = by_firm.sum(axis=1)
-        for k, (_, low, high, window, _) in enumerate(self._quantiles):
-            counted = np.column_stack([np.ones(len(total)), block.weights, by_firm])
+        counted = np.column_stack([np.ones(len(total)), by_firm])
+        for k, (_, low, high, window) in enumerate(self._quantiles):
             block.add_weighted(sums[f"beyond {k}"], counted * (total > high)[:, None])
+            reached = total > max(low, 0)
+            block.add_weighted(
+                sums[f"reached {k}"], np.column_stack([reached, reached * block.weights])
+            )
             is_near = (total > window[0]) & (total <= window[1])
             block.add_weighted(sums[f"window {k}"], by_firm * is_near[:, None])
             if high > 0:
@@ -96,55 +125,91 @@ class TailLosses:
                 np.add.at(sums[f"bin {k}"][0, 0], depth, block.weights[inside])
                 np.add.at(sums[f"bin {k}"][0, 1], depth, (block.weights * total)[inside])
 
-    def tables(self, sums: Sums, levels: Sequence[float]) -> dict[str, pd.DataFrame]:
-        names = firm_index(self._waterfall.network)
+    def tables(self, valuation: Valuation) -> dict[str, pd.DataFrame]:
         totals, parts = [], {}
-        for k, level in enumerate(levels):
-            at_risk, shortfall, support = self._contributions(sums, k)
-            # Even Sobol replicates that agree exactly are each off by up to a path.
-            one_path = self._quantiles[k].slope * (1 - level) / max(support, 1)
-            rounding = one_path * np.sqrt(min(len(sums["weight"]), 32) / 6)
-            row: Figures = {
-                "value_at_risk": Estimate.of(at_risk.sum(axis=1), rounding),
-                "expected_shortfall": Estimate.of(shortfall.sum(axis=1)),
-                "effective_paths": np.array(support),
-            }
-            totals.append(table(row, pd.Index([level], name="level")))
-            by_firm = {"value_at_risk": at_risk, "expected_shortfall": shortfall}
-            parts[level] = table({key: Estimate.of(x) for key, x in by_firm.items()}, names)
+        for k, level in enumerate(self._levels):
+            whole, by_firm = self._figures(valuation, k)
+            totals.append(table(whole, pd.Index([level], name="level")))
+            parts[level] = table(by_firm, firm_index(self._waterfall.network))
+        return {"tail": pd.concat(totals), "contributions": pd.concat(parts, names=["level"])}
+
+    def _figures(self, valuation: Valuation, k: int) -> tuple[Figures, Figures]:
+        """The totals, and their parts by firm."""
+        simulation, sums, (tail, _, high, _) = (
+            valuation.simulation,
+            valuation.sums,
+            self._quantiles[k],
+        )
+        network, discount, reached = (
+            simulation.network,
+            simulation.model.discount,
+            sums[f"reached {k}"],
+        )
+        support, chance = float(effective_paths(*reached.T)), means(sums, f"reached {k}")[:, 0]
+        step = (chance[0] / support if support else simulation.unseen / 3) * simulation.has_risk
+        error = np.hypot(
+            scatter(np.column_stack([chance, means(sums, f"beyond {k}")[:, 0]])).max(), step
+        )
+        outside, upper = network.outside_shares[:-1], np.asarray(valuation.defaults.upper)
+        mean_loss, owed = (
+            (valuation.class_loss * outside).sum(axis=1) / discount,
+            (network.class_debt * outside).sum(axis=0),
+        )
+
+        at_risk, shortfall = self._contributions(sums, k)
+        if high == 0 and min(chance[0] + 4 * error, upper @ (owed > 0)) <= tail:
+            # The tail holds every loss, whose mean is known better than its paths show.
+            shortfall, span, by_firm = mean_loss / tail, 0.0, np.zeros(network.size)
+            missed = valuation.unseen.loss * outside.max(axis=0) / discount / tail
+            beyond = float(np.hypot.reduce(missed))
+        elif support < FEWEST_PATHS and simulation.has_risk:
+            at_risk, shortfall, span, beyond = np.nan * at_risk, np.nan * shortfall, np.nan, np.nan
+            missed = by_firm = at_risk[0]
+        else:
+            span, value = self._losses.span(tail, error), at_risk[0].sum()
+            beyond = 4 * (shortfall[0].sum() - value) * step / tail
+            # One more path in the tail could be the default of any firm.
+            typical = np.fmin(
+                np.fmax(ratio(mean_loss[0], valuation.defaults.value), shortfall[0]), owed
+            )
+            typical = np.where(
+                valuation.defaults.value > 0, np.minimum(np.maximum(typical, value / 4), owed), owed
+            )
+            missed = np.minimum(1.5 * step, upper) / tail * typical
+            by_firm = 3 * missed * (value > 0) + span * np.nan_to_num(ratio(at_risk[0], value))
         return {
-            "tail": pd.concat(totals),
-            "contributions": pd.concat(parts, names=["level"]),
+            "value_at_risk": Estimate.of(at_risk.sum(axis=1), span),
+            "expected_shortfall": Estimate.of(shortfall.sum(axis=1), beyond),
+            "effective_paths": np.array(support),
+        }, {
+            "value_at_risk": Estimate.of(at_risk, by_firm),
+            "expected_shortfall": Estimate.of(shortfall, missed),
         }
 
-    def _contributions(self, sums: Sums, k: int) -> tuple[Array, Array, float]:
-        """Euler contributions as jackknives by firm, and the effective paths in the tail."""
-        quantile, weight, counted = self._quantiles[k], sums["weight"], sums[f"beyond {k}"]
-        beyond = mean(counted, weight)
-        chance, lost = beyond[:, :1], beyond[:, 2:]
-        mass, amount = sums[f"bin {k}"].sum(axis=0) / weight.sum()
+    def _contributions(self, sums: Sums, k: int) -> tuple[Jackknife, Jackknife]:
+        """Euler contributions by firm to the value at risk and the expected shortfall."""
+        quantile, beyond = self._quantiles[k], means(sums, f"beyond {k}")
+        chance, lost = beyond[:, :1], beyond[:, 1:]
+        mass, amount = sums[f"bin {k}"].sum(axis=0) / sums["weight"].sum()
         reached = np.flatnonzero((mass > 0) & (chance[0] + np.cumsum(mass) > quantile.tail))
         occupied = np.flatnonzero(mass)
         depth = reached[0] if reached.size else occupied[-1] if occupied.size else 0
         # The mean of a sub-bin is exact where the loss has an atom.
         value = amount[depth] / mass[depth] if occupied.size else 0.0
-        window = mean(sums[f"window {k}"], weight)
+        window = means(sums, f"window {k}")
         shares = ratio(window, window.sum(axis=1, keepdims=True))
         shares = np.where(np.isnan(shares), np.nan_to_num(shares[0]), shares)
-        at_risk = shares * (value + quantile.slope * (chance - chance[0]))
         # Rockafellar and Uryasev's form, which a small error in the quantile does not move.
         excess = (amount[:depth] - value * mass[:depth]).sum()
         shortfall = (lost + shares * (value * (quantile.tail - chance) + excess)) / quantile.tail
-        support = float(effective_paths(counted[:, 0], counted[:, 1]))
-        return at_risk, shortfall, support
+        return shares * value, shortfall
 
 
 def tail_cautions(tail: pd.DataFrame) -> list[str]:
-    thin = (tail["effective_paths"] < ENOUGH_PATHS) & (
-        (tail["effective_paths"] > 0) | (tail["value_at_risk_se"] > 0)
-    )
+    is_thin = (tail["effective_paths"] < ENOUGH_PATHS) & (tail["value_at_risk_se"] != 0)
     return [
         f"Too few effective paths (under {ENOUGH_PATHS}) lie beyond the value at risk at level "
-        f"{level:g}. Use more paths, or sampler 'importance'."
-        for level in tail.index[thin]
+        f"{level:.12g}{', so its figures are NaN' * bool(np.isnan(value))}. Use more paths, or "
+        "sampler 'importance'."
+        for level, value in tail.loc[is_thin, "value_at_risk"].items()
     ]

@@ -30,41 +30,50 @@ class Estimate:
     exact: Array | float = 0.0
     """A known part of the figure, kept apart so that a tiny sampled part keeps its digits."""
     floor: Array | float = 0.0
-    """The error where it stands for what no path has seen, and elsewhere 0."""
+    """The part of the error that stands for what no path has seen."""
     upper: Array | None = None
     """For a probability, a one-sided 95% upper bound."""
 
     @classmethod
     def of(cls, sampled: Jackknife, least: Array | float = 0.0, exact: Array | float = 0.0) -> Self:
-        """`least` is the error that stands for what no path has seen."""
-        scatter = standard_error(sampled)
-        floor = np.where(least > scatter * (1 + 1e-9), least, 0)
-        return cls(sampled, np.maximum(scatter, least), exact, floor)
+        """`least` stands for what no path has seen, and is added to the scatter in quadrature."""
+        floor = least + np.zeros(sampled.shape[1:])
+        return cls(sampled, np.hypot(scatter(sampled), floor), exact, floor)
 
     @classmethod
-    def probability(cls, sampled: Jackknife, unseen: Array | float) -> Self:
+    def probability(
+        cls, sampled: Jackknife, unseen: Array | float, least: Array | float = 0.0
+    ) -> Self:
         """`unseen` is the upper bound for an event that no path hit.
 
         Half of it is the error wherever the replicates do not differ: no hits, all hits, or equal
         counts of Sobol points.
         """
-        value, error = np.clip(sampled[0], 0, 1), standard_error(sampled)
-        floor = np.where(error <= 1e-12 * value, unseen / 2, 0)
-        error = np.maximum(error, floor)
+        value, error = np.clip(sampled[0], 0, 1), scatter(sampled)
+        if (value != sampled[0]).any():
+            sampled = np.concatenate([value[None], sampled[1:]])
+        floor = np.maximum(least, np.where(error <= 1e-12 * value, unseen / 2, 0))
+        error = np.hypot(error, floor)
         # The last term allows for the skew of a count of few hits, and vanishes for many.
         upper = value + ONE_SIDED_95 * error + 2.2 * error * np.minimum(ratio(error, value), 1)
-        return cls(sampled, error, 0, floor, np.minimum(np.where(value == 0, unseen, upper), 1))
+        return cls(sampled, error, 0, floor, np.minimum(np.where(value == 0, 2 * error, upper), 1))
+
+    def effective_paths(self, most: int) -> Array:
+        """How many plain hits would give this relative error."""
+        with np.errstate(over="ignore"):
+            hits = np.minimum(ratio(self.value, self.error) ** 2, most)
+        return np.where(self.error > 0, hits, most)
 
     def at_most(self, bound: Array) -> Self:
         """A probability that is known to lie below `bound`, which narrows an unseen one's error."""
         upper = bound if self.upper is None else np.minimum(self.upper, bound)
-        error, floor = (np.where(self.value == 0, upper / 2, x) for x in (self.error, self.floor))
+        most = np.where(self.value == 0, upper / 2, np.inf)
+        error, floor = np.minimum(self.error, most), np.minimum(self.floor, most)
         return type(self)(self.sampled, error, 0, floor, upper)
 
     @property
     def value(self) -> Array:
-        value = self.exact + self.sampled[0]
-        return np.asarray(value if self.upper is None else np.clip(value, 0, 1))
+        return np.asarray(self.exact + self.sampled[0])
 
 
 # Estimates, and plain arrays for what is known exactly.
@@ -107,11 +116,32 @@ def means(sums: Sums, key: str) -> Jackknife:
 
 
 def standard_error(jackknife: Jackknife) -> Array:
+    return _spread(jackknife)[1]
+
+
+def scatter(jackknife: Jackknife) -> Array:
+    """The standard error, widened where a few replicates carry it.
+
+    Those hold a few large contributions. Their number is as uncertain as a small count, and most
+    likely too low, so one alone widens the error 2.5 times.
+    """
+    spread, error = _spread(jackknife)
+    usual = min(max(len(spread) / 6, 2), ENOUGH_PATHS)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        spread /= error
+        spread *= spread
+        thinness = np.sqrt(np.einsum("i...,i...", spread, spread)) / spread.sum(axis=0)
+    excess = (thinness - usual**-0.5) / (1 - usual**-0.5)
+    return np.asarray(error * (1 + 1.5 * np.fmax(excess, 0)))
+
+
+def _spread(jackknife: Jackknife) -> tuple[Array, Array]:
     with np.errstate(invalid="ignore"):
         spread = jackknife[1:] - jackknife[0]
         spread -= spread.mean(axis=0)
         count = len(spread)
-        return np.asarray(np.sqrt(np.einsum("i...,i...", spread, spread) * (count - 1) / count))
+        error = np.sqrt(np.einsum("i...,i...", spread, spread) * (count - 1) / count)
+    return spread, np.asarray(error)
 
 
 def ratio(top: Array, bottom: Array | float) -> Array:

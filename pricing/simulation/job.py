@@ -29,6 +29,10 @@ class Block(NamedTuple):
     value: Array
     extras: Array
     """The law's further shocks."""
+    normals: Array
+    """Those behind the shocks, if the sampler reveals them."""
+    luck: Array
+    """Shape (paths, 3): uniform numbers for a statistic's own use, in a job with `rows`."""
     counts: Indices
     weights: Array
     slots: Indices
@@ -54,6 +58,21 @@ class Statistic(Protocol):
 
 
 @dataclass(frozen=True)
+class Together:
+    """Several statistics as one."""
+
+    statistics: Sequence[Statistic]
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {k: shape for part in self.statistics for k, shape in part.shapes.items()}
+
+    def add(self, block: Block, sums: Sums) -> None:
+        for statistic in self.statistics:
+            statistic.add(block, sums)
+
+
+@dataclass(frozen=True)
 class Job:
     """All that a worker needs, sent to it once."""
 
@@ -64,14 +83,14 @@ class Job:
     seed: int
     fold: int
     """Replicates that share a slot."""
+    rows: int | None = None
+    """Paths in a block, for statistics that clear paths of their own; by default the solver's."""
     _idle: list[tuple[Block, Solution]] = field(default_factory=list)
     """Buffers that finished tasks left for later ones."""
 
     def empty_sums(self, slots: int) -> Sums:
-        shapes = {
-            k: shape for statistic in self.statistics for k, shape in statistic.shapes.items()
-        }
-        return {key: np.zeros((slots, *shape)) for key, shape in {**shapes, "weight": ()}.items()}
+        shapes = Together(self.statistics).shapes | {"weight": (), "drawn": ()}
+        return {key: np.zeros((slots, *shape)) for key, shape in shapes.items()}
 
     def first_slot(self, task: Task) -> int:
         return task.stream[1] // self.fold
@@ -82,20 +101,31 @@ class Job:
         whole, buffers = self._buffers(stop)
         seed = np.random.SeedSequence(self.seed, spawn_key=task.stream)
         fill = self.sampler.stream(seed, task.sizes)
-        apart = np.random.SeedSequence(self.seed, spawn_key=(*task.stream, 2**30))
-        random = np.random.default_rng(apart) if whole.extras.size else None
+        for_extras, for_luck = (
+            np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(*task.stream, key)))
+            if is_needed
+            else None
+            for key, is_needed in ((2**30, whole.extras.size), (2**30 + 1, self.rows))
+        )
         with single_threaded_blas():
             for start in range(0, ends[-1], len(whole.slots)):
-                buffers.check_interrupt()
-                block, out, left = whole, buffers, ends[-1] - start
+                block, left = whole, ends[-1] - start
                 if left < len(whole.slots):
-                    block, out = Block._make(part[:left] for part in whole), buffers.rows(0, left)
-                fill(block.shocks, block.weights)
-                _assign_slots(start, ends, slots, block.weights, block.slots, sums["weight"])
-                if random:
-                    random.standard_normal(out=block.extras)
+                    block = Block._make(part[:left] for part in whole)
+                if (normals := fill(block.shocks, block.weights)) is not None:
+                    block.extras[:] = normals[:, normals.shape[1] - block.extras.shape[1] :]
+                    block = block._replace(normals=normals)
+                elif for_extras:
+                    for_extras.standard_normal(out=block.extras)
+                if for_luck:
+                    for_luck.random(out=block.luck)
+                totals = sums["weight"], sums["drawn"]
+                _assign_slots(start, ends, slots, block.weights, block.slots, *totals)
                 self.law.at_maturity(block.shocks, block.assets, block.extras)
-                self.solver.solve(block.assets, out)
+                for first in range(0, len(block.slots), self.solver.block):
+                    buffers.check_interrupt()
+                    last = min(first + self.solver.block, len(block.slots))
+                    self.solver.solve(block.assets[first:last], buffers.rows(first, last))
                 for statistic in self.statistics:
                     statistic.add(block, sums)
         self._idle.append((whole, buffers))
@@ -105,11 +135,12 @@ class Job:
         try:
             return self._idle.pop()
         except IndexError:
-            rows, n = self.solver.block, self.law.size
+            rows, n = self.rows or self.solver.block, self.law.size
             out, slots = replace(Solution.empty(rows, n), stop=stop), np.empty(rows, dtype=np.int64)
             shocks, assets = np.empty((2, rows, n))
             extras = np.empty((rows, len(self.law.extra_shocks)))
-            return Block(shocks, assets, out.value, extras, out.counts, np.ones(rows), slots), out
+            further = extras, np.empty((rows, 0)), np.empty((rows, 3))
+            return Block(shocks, assets, out.value, *further, out.counts, np.ones(rows), slots), out
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_idle": []}
@@ -117,14 +148,21 @@ class Job:
 
 @kernel
 def _assign_slots(
-    start: int, ends: Indices, slot_of: Indices, weights: Array, slots: Indices, total: Array
+    start: int,
+    ends: Indices,
+    slot_of: Indices,
+    weights: Array,
+    slots: Indices,
+    total: Array,
+    drawn: Array,
 ) -> None:
-    """Give each path from `start` on the slot of its replicate, and add up the weights."""
+    """Give each path from `start` on the slot of its replicate, and add up weights and paths."""
     first = 0
     for replicate in range(len(ends)):
         last = min(max(ends[replicate] - start, first), len(slots))
         slots[first:last] = slot_of[replicate]
         total[slot_of[replicate]] += weights[first:last].sum()
+        drawn[slot_of[replicate]] += last - first
         first = last
 
 

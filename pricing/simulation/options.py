@@ -9,8 +9,7 @@ from crosshold.models.arrays import whole_number
 from crosshold.models.errors import unknown
 from crosshold.models.limits import MAX_PATHS
 from crosshold.pricing.simulation.executors import ExecutorLike, require_executor
-from crosshold.pricing.simulation.sampler_choice import SAMPLERS
-from crosshold.pricing.simulation.samplers import SamplerName
+from crosshold.pricing.simulation.samplers import SAMPLERS, SamplerName
 
 # Called with the paths done and the paths planned.
 Progress: TypeAlias = Callable[[int, int], None]

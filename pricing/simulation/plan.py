@@ -19,9 +19,12 @@ class Task(NamedTuple):
     """Paths for each replicate, from the first on."""
 
 
-def replicate_count(paths: int, firms: int, is_sobol: bool) -> int:
-    """More replicates steady the errors; fewer keep Sobol sets long and large systems small."""
-    return min(paths, 32 if is_sobol or firms > 1000 else 128 if firms > 60 else 256)
+def replicate_count(paths: int, firms: int, sampler: str) -> int:
+    """More replicates steady the errors; fewer keep strata fine and large systems small."""
+    if sampler == "importance":
+        most = 128 if firms <= 2000 else 64 if firms <= 10_000 else 32
+        return min(paths, most, max(paths // 128, 32))
+    return min(paths, 32 if sampler == "sobol" or firms > 1000 else 128 if firms > 60 else 256)
 
 
 def tasks(paths: int, firms: int, replicates: int, is_sobol: bool, batch: int) -> Iterator[Task]:

@@ -10,17 +10,23 @@ import numpy as np
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import Auto, AutoSolver, resolve
 from crosshold.engine.waterfall import Waterfall
-from crosshold.models.arrays import Array
+from crosshold.models.arrays import Array, Mask
 from crosshold.models.errors import InputError
 from crosshold.models.law import AssetLaw
 from crosshold.models.network import Network
 from crosshold.pricing.result import fingerprints
 from crosshold.pricing.simulation import plan
-from crosshold.pricing.simulation.design_points import DefaultSearch
+from crosshold.pricing.simulation.bounds import probability_bounds
 from crosshold.pricing.simulation.executors import run_tasks
 from crosshold.pricing.simulation.job import PEAK, Job, Statistic, Sums
 from crosshold.pricing.simulation.options import Options
-from crosshold.pricing.simulation.sampler_choice import choose_sampler
+from crosshold.pricing.simulation.rare.conditional import Conditional
+from crosshold.pricing.simulation.rare.factors import can_split, split
+from crosshold.pricing.simulation.rare.feedback import Feedback
+from crosshold.pricing.simulation.rare.pilot import batch_rows, budgeted, fitted, shared_sampler
+from crosshold.pricing.simulation.rare.proposal import ImportanceSampler
+from crosshold.pricing.simulation.sampler_choice import has_rare_defaults, plain_sampler
+from crosshold.pricing.simulation.samplers import Sampler, dimensions
 
 Law = TypeVar("Law", bound=AssetLaw)
 
@@ -35,23 +41,95 @@ def aligned_model(network: Network, model: Law) -> Law:
     return model.aligned(network.names)
 
 
-class Simulation:
-    """Two simulations with the same options and sampler share their random numbers."""
+def real_world(model: AssetLaw) -> AssetLaw:
+    if (real := model.real_world()) is None:
+        raise InputError(
+            "Real-world probabilities need a drift. Give Merton(..., drift=...), "
+            "or drift under [market] in the system file."
+        )
+    return real
 
-    def __init__(self, network: Network, model: AssetLaw, options: Options) -> None:
+
+class Simulation:
+    """One system, with its solver, its sampler and the estimator of its default probabilities.
+
+    Parameters
+    ----------
+    like
+        A simulation with the same options, whose choices and paths this one shares where it can.
+    smooth
+        Integrate the firms' own shocks even if no default is rare.
+    rare
+        Under "auto", a reason to take importance sampling even if no default is rare.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        model: AssetLaw,
+        options: Options,
+        *,
+        like: "Simulation | None" = None,
+        smooth: bool = False,
+        rare: str = "",
+    ) -> None:
         self.network, self.model, self.options = network, aligned_model(network, model), options
+        self._method, self._batches = resolve(options.method), [options.paths]
         self.waterfall = Waterfall(network)
-        self._method = resolve(options.method)
+        is_same = like is not None and like.network is network
+        self.feedback: Feedback = like.feedback if like and is_same else Feedback(network)
         with single_threaded_blas():
             # Set-up uses `auto`, so that all methods see the same paths.
             self.fast_solver = AutoSolver(self.waterfall)
             is_auto = isinstance(self._method, Auto)
             self._solver = self.fast_solver if is_auto else self._method.prepare(network)
-            self.sampler, self._reason = choose_sampler(
-                options.sampler, self.waterfall, self.model, self.fast_solver, options.paths
-            )
-        self._replicates = plan.replicate_count(options.paths, network.size, self.sampler.is_sobol)
-        self._batches = [options.paths]
+            self._choose(like, smooth, rare)
+        self._replicates = plan.replicate_count(options.paths, network.size, self.sampler.name)
+
+    def _choose(self, like: "Simulation | None", smooth: bool, rare: str) -> None:
+        name, law, self._reason = self.options.sampler, self.model, ""
+        if like is not None:
+            name, smooth = like.sampler.name, smooth or like.is_conditional
+        elif name == "auto":
+            if not rare and has_rare_defaults(self.waterfall, law, self.fast_solver, self.options):
+                rare = "some defaults are too rare to count"
+            name, self._reason = ("importance", rare) if rare else (name, "no default is rare")
+        self.sampler: Sampler
+        self.is_conditional: bool = (smooth or name == "importance") and can_split(law.dependence)
+        """Whether each firm's own shock is integrated, instead of its defaults being counted."""
+        if name != "importance" or not self.is_conditional:
+            self.sampler = plain_sampler(name, law)
+            if name == "importance":
+                self._reason = "importance sampling cannot take this negative correlation"
+            return
+        first = self._conditional(sees_factors=True)
+        shared = None if like is None else shared_sampler(like.sampler, first)
+        self.sampler = shared or fitted(first, self.options)
+        self.conditional = budgeted(first, self.sampler, self.options)
+
+    def shares_paths_with(self, other: "Simulation") -> bool:
+        first, second = self.sampler, other.sampler
+        if isinstance(first, ImportanceSampler) and isinstance(second, ImportanceSampler):
+            return first.mixture is second.mixture
+        return len({dimensions(run.model.dependence, run.model.size) for run in (self, other)}) == 1
+
+    @cached_property
+    def conditional(self) -> Conditional:
+        with single_threaded_blas():
+            return budgeted(self._conditional(sees_factors=False), self.sampler, self.options)
+
+    def _conditional(self, sees_factors: bool) -> Conditional:
+        parts = split(self.model.dependence, self.model.size, sees_factors)
+        return Conditional(self.waterfall, self.model, self.fast_solver, parts, self.feedback)
+
+    @property
+    def has_risk(self) -> bool:
+        return bool(self.model.deviation.any() or self.model.extra_shocks.size)
+
+    @property
+    def is_exact(self) -> Mask:
+        """The firms that get their closed form. "random" and "sobol" sample them all."""
+        return ~self.feedback.is_affected & (self.is_conditional or self.options.sampler == "auto")
 
     @property
     def paths(self) -> int:
@@ -66,16 +144,12 @@ class Simulation:
     def probability_bounds(self) -> Array:
         """Upper bounds on the firms' default probabilities that need no sampling."""
         with single_threaded_blas():
-            return DefaultSearch(self.waterfall, self.model, self.fast_solver).probability_bounds()
+            return probability_bounds(self.waterfall, self.model, self.fast_solver)
 
     def real_world(self) -> Self:
         """The same run with assets growing at the model's drift. It is not for prices."""
-        if (model := self.model.real_world()) is None:
-            raise InputError(
-                "Real-world probabilities need a drift. Give Merton(..., drift=...), "
-                "or drift under [market] in the system file."
-            )
-        return type(self)(self.network, model, replace(self.options, paths=self.paths))
+        options = replace(self.options, paths=self.paths)
+        return type(self)(self.network, real_world(self.model), options)
 
     def run(self, statistics: Sequence[Statistic], most_slots: int | None = None) -> Sums:
         """Sums with one row for each replicate, or for each of `most_slots` groups of them."""
@@ -92,9 +166,13 @@ class Simulation:
 
     def described(self, *notes: str, **settings: Any) -> dict[str, Any]:
         """The settings, notes and input hashes of a result."""
-        chosen = [f"Sampler {self.sampler.name!r} was chosen because {self._reason}."]
+        how = (
+            "Each firm's own shock is integrated" if self.is_conditional else "Defaults are counted"
+        )
+        chosen = [f"Sampler {self.sampler.name!r} was chosen because {self._reason}. {how}."]
         run = {"paths": self.paths, "seed": self.options.seed, "method": self._method.name}
         run |= {"sampler": self.sampler.name, "rate": self.model.rate}
+        run["estimator"] = "conditional" if self.is_conditional else "counting"
         return {
             "settings": {**run, "maturity": self.model.maturity, **settings},
             "notes": (*self.network.notes, *(chosen if self._reason else []), *notes),
@@ -102,7 +180,10 @@ class Simulation:
         }
 
     def _job(self, statistics: Sequence[Statistic], fold: int) -> Job:
-        return Job(self.model, self.sampler, self._solver, statistics, self.options.seed, fold)
+        rows = batch_rows(self.model.size) if "conditional" in vars(self) else None
+        return Job(
+            self.model, self.sampler, self._solver, statistics, self.options.seed, fold, rows
+        )
 
     def _add_batch(self, job: Job, batch: int, sums: Sums) -> None:
         options, done = self.options, sum(self._batches[:batch])

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, ClassVar, Literal, Protocol, TypeAlias, cast
+from typing import Any, ClassVar, Literal, Protocol, TypeAlias, cast, get_args
 
 import numba
 import numpy as np
@@ -16,11 +16,13 @@ from crosshold.models.correlation import Correlation, Factors, Matrix, Uniform
 from crosshold.models.limits import require_at_most
 
 SamplerName: TypeAlias = Literal["auto", "random", "sobol", "importance"]
+SAMPLERS: tuple[SamplerName, ...] = get_args(SamplerName)
 SOBOL_BITS = 32
 SOBOL_DIMENSIONS = 21_201
 
 # Fills shocks of shape (paths, n) with the next paths, and their weights if those are not all 1.
-Stream: TypeAlias = Callable[[Array, Array], None]
+# A sampler that draws the law's extra shocks too returns its normals, which end with those.
+Stream: TypeAlias = Callable[[Array, Array], Array | None]
 
 
 class Sampler(Protocol):
@@ -47,7 +49,7 @@ class RandomSampler:
 
     def stream(self, seed: np.random.SeedSequence, sizes: tuple[int, ...]) -> Stream:
         generator = np.random.Generator(np.random.SFC64(seed))
-        width, draw = dimensions(self.correlation, self.firms), _compiled_draw()
+        width, draw = dimensions(self.correlation, self.firms), compiled_draw()
         normals = np.empty((0, width))
 
         def fill(shocks: Array, weights: Array) -> None:
@@ -121,7 +123,7 @@ def _uniform_root(correlation: Uniform) -> tuple[float, float]:
 
 
 @cache
-def _compiled_draw() -> Callable[[np.random.Generator, Array, float, float], None]:
+def compiled_draw() -> Callable[[np.random.Generator, Array, float, float], None]:
     """The entry point itself: numba's dispatch on a generator takes as long as a block's work."""
     arguments = (np.random.default_rng(0), np.empty((2, 2)), 1.0, 0.0)
     return cast(Any, _draw).compile(tuple(map(numba.typeof, arguments)))  # type: ignore[no-any-return]

@@ -1,14 +1,17 @@
 """Changes between two runs on common random numbers, with their paired errors."""
 
+from collections.abc import Callable
+from typing import Any, cast
+
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from crosshold.models.arrays import Array, Mask
+from crosshold.pricing.prices.counts import MAX_CONTROLLED
 from crosshold.pricing.prices.tables import price_figures
 from crosshold.pricing.prices.valuation import Valuation
-from crosshold.pricing.simulation.estimates import Estimate, ratio, standard_error, table
+from crosshold.pricing.simulation.estimates import Estimate, ratio, scatter, table
+from crosshold.pricing.simulation.rare.figures import DEVIATION
 from crosshold.pricing.simulation.run import Simulation
 
 # For each table, the figures that are compared.
@@ -25,26 +28,75 @@ class Run:
 
     def __init__(self, valuation: Valuation) -> None:
         self.simulation, self.figures = valuation.simulation, price_figures(valuation)
+        self._chances = valuation.defaults.value
 
     def compared_with(self, base: "Run") -> dict[str, pd.DataFrame]:
         """This run's tables, each with its columns of changes."""
-        uncertain = _within_reach(base.simulation, self.simulation)
-        unseen = max(base.simulation.unseen, self.simulation.unseen)
-        by_class = np.repeat(uncertain, len(self.simulation.network.classes))
-        masks, tables = {"firms": uncertain, "classes": by_class}, {}
+        reached, tables = _within_reach(base.simulation, self.simulation), {}
         for kind in filter(self.figures.__contains__, COMPARED):
             (figures, index), changes = self.figures[kind], {}
             for name in COMPARED[kind]:
                 change = Estimate.of(np.full((2, len(index)), np.nan))
                 if kind in base.figures and index.equals(base.figures[kind][1]):
-                    before, after = base.figures[kind][0][name], figures[name]
-                    assert isinstance(before, Estimate)
-                    assert isinstance(after, Estimate)
-                    blind = unseen / 2 * np.maximum(base._unit(kind, name), self._unit(kind, name))
-                    change = _change(before, after, masks.get(kind, uncertain.any()), blind)
+                    change = self._change(base, kind, name, self._by_row(kind, reached, np.any))
                 changes[f"{name}_change".removeprefix("value_")] = change
             tables[kind] = table(figures | changes, index)
         return tables
+
+    def _change(self, base: "Run", kind: str, name: str, reached: Array) -> Estimate:
+        before, after = (cast(Estimate, run.figures[kind][0][name]) for run in (base, self))
+        with np.errstate(invalid="ignore"):
+            is_same = (after.sampled == before.sampled) | (reached == 0)
+            difference = np.where(is_same, 0, after.sampled - before.sampled)
+        paired, floor = scatter(difference), np.maximum(before.floor, after.floor)
+        if self.simulation.is_conditional:
+            # What no path has seen moves about as much as what was seen.
+            own = np.abs(
+                ratio(difference[0], np.maximum(*np.abs([before.sampled[0], after.sampled[0]])))
+            )
+            moved = np.fmin(np.fmax(self._by_row(kind, self._moved(base), np.mean), own), 1)
+            least = np.minimum(np.abs(after.floor - before.floor) + 2 * moved * floor, floor)
+            # Where figures jump, a small shock shows on the few paths that it takes across.
+            crossed = np.maximum(before.error, after.error) * np.sqrt(moved) / 2
+            crossed *= self._by_row(kind, self._jumps(kind) | base._jumps(kind), np.any)
+            least = np.maximum(least, np.sqrt(np.fmax(crossed**2 - paired**2, 0)))
+        else:
+            # Where no path told the runs apart, the change is as uncertain as an unseen event.
+            unit, apart = (
+                np.maximum(base._unit(kind, name), self._unit(kind, name)),
+                before.error + after.error,
+            )
+            blind = np.minimum(self.simulation.unseen / 2 * unit, apart)
+            least = np.maximum(floor, np.where(paired <= 1e-12 * apart, blind, 0))
+        return Estimate.of(difference, np.where(reached, least, 0), after.exact - before.exact)
+
+    def _by_row(self, kind: str, by_firm: Array | Mask, overall: Callable[..., Any]) -> Array:
+        if kind in ("firms", "classes"):
+            return np.repeat(by_firm, len(self.figures[kind][1]) // len(by_firm)).astype(float)
+        return np.full(len(self.figures[kind][1]), overall(by_firm), dtype=float)
+
+    def _moved(self, base: "Run") -> Array:
+        """The relative change in the default probabilities of each firm's debtors."""
+        links, debt = self.simulation.feedback.links, self.simulation.network.total_debt
+        change, level = (
+            np.abs(self._chances - base._chances),
+            np.maximum(self._chances, base._chances),
+        )
+        exposed = np.asarray(links @ np.column_stack([debt * change, debt * level]))
+        return np.nan_to_num(ratio(exposed[:, 0], exposed[:, 1]))
+
+    def _jumps(self, kind: str) -> Mask:
+        """The firms whose sampled figures are not continuous in the inputs."""
+        simulation, conditional = self.simulation, self.simulation.conditional
+        if kind == "default_count":
+            is_counted = (
+                simulation.network.size > MAX_CONTROLLED or not conditional.split.is_independent
+            )
+            return simulation.feedback.is_affected | is_counted
+        is_counted = conditional.terms[DEVIATION] == 0
+        return np.asarray(
+            simulation.feedback.is_affected & (is_counted | simulation.network.has_costs)
+        )
 
     def _unit(self, kind: str, name: str) -> Array | float:
         """The size of a figure on a path that hits its event."""
@@ -58,35 +110,16 @@ class Run:
         return 1.0
 
 
-def _change(
-    before: Estimate, after: Estimate, uncertain: Mask | np.bool_, blind: Array
-) -> Estimate:
-    with np.errstate(invalid="ignore"):
-        difference = np.where(after.sampled == before.sampled, 0, after.sampled - before.sampled)
-    apart, floor = before.error + after.error, np.maximum(before.floor, after.floor)
-    # Where no path told the runs apart, the change is as uncertain as an event that no path hit.
-    is_blind = standard_error(difference) <= 1e-12 * apart
-    floor = np.maximum(floor, np.where(is_blind, np.minimum(blind, apart), 0))
-    return Estimate.of(difference, np.where(uncertain, floor, 0), after.exact - before.exact)
-
-
 def _within_reach(base: Simulation, other: Simulation) -> Mask:
-    """The firms whose payoffs can differ between the two systems on a path that was not drawn."""
+    """The firms whose payoffs can differ between the two systems."""
     old, new, n = base.network, other.network, base.network.size
     first, second = base.model, other.model
-    if not (first.deviation.any() or second.deviation.any()):
-        return np.zeros(n, dtype=bool)
     moved = first.differs_from(second)
     if old.classes != new.classes or moved.all():
         return np.ones(n, dtype=bool)
     moved |= (old.class_debt != new.class_debt).any(axis=0)
     moved |= old.outside_recovery != new.outside_recovery
     moved |= old.inside_recovery != new.inside_recovery
-    links = sparse.csr_array((n, n), dtype=np.float64)
     for was, now in zip(old.claims, new.claims, strict=True):
         moved[(was - now).nonzero()[0]] = True
-        links = links + now
-    if not moved.any():
-        return np.asarray(moved)
-    steps = dijkstra(links.T, indices=np.flatnonzero(moved), unweighted=True, min_only=True)
-    return np.asarray(np.isfinite(steps))
+    return other.feedback.downstream(moved)

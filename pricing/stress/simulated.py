@@ -5,7 +5,9 @@ from itertools import chain
 
 import pandas as pd
 
-from crosshold.engine.methods import MethodLike
+from crosshold.engine.kernels.blas import single_threaded_blas
+from crosshold.engine.methods import AutoSolver, MethodLike
+from crosshold.engine.waterfall import Waterfall
 from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
@@ -16,7 +18,8 @@ from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.options import Options, Progress
 from crosshold.pricing.simulation.run import Simulation
-from crosshold.pricing.simulation.samplers import SamplerName, dimensions
+from crosshold.pricing.simulation.sampler_choice import has_rare_defaults
+from crosshold.pricing.simulation.samplers import SamplerName
 from crosshold.pricing.stress.changes import Run
 from crosshold.pricing.stress.scenarios.cases import Cases, stacked
 from crosshold.pricing.stress.scenarios.effects import System
@@ -64,7 +67,8 @@ def stress(
         the file, or a function `(network, model) -> (network, model)`. All are checked before
         any is run.
     sampler
-        One for all runs. "auto" takes "importance" if the base case or any scenario needs it.
+        One for all runs. "auto" takes "importance" if the base case or any scenario needs it,
+        and always integrates the firms' own shocks, so that a small change is not lost.
     progress
         Called with the paths done and the paths planned, over all scenarios.
 
@@ -82,24 +86,25 @@ def stress(
     cases = Cases(network, model, scenarios, method)
     if not len(cases):
         raise InputError("There are no scenarios. Give at least one, or use price.")
-    name, choice = _one_sampler(cases, options)
     models = chain([cases.base[1]], (system[1] for _, system in cases))
     planned = sum(1 + (shocked.drift is not None) for shocked in models) * options.paths
-    runner = _Runner(replace(options, sampler=name), planned)
+    runner = _Runner(options, planned, _rare_case(cases, options))
     base = runner.run(BASE, cases.base)
     by_scenario = {BASE: base.compared_with(base)}
-    described = base.simulation.described(*choice, scenarios=len(cases))
+    described = base.simulation.described(scenarios=len(cases))
     notes = dict.fromkeys(described["notes"])
-    width, unpaired = dimensions(cases.base[1].dependence, network.size), []
+    unpaired = []
     for case, system in cases:
-        by_scenario[case.name] = runner.run(case.name, system).compared_with(base)
+        run = runner.run(case.name, system, base.simulation)
+        by_scenario[case.name] = run.compared_with(base)
         notes |= dict.fromkeys(system[0].notes)
-        if dimensions(system[1].dependence, network.size) != width:
+        if not run.simulation.shares_paths_with(base.simulation):
             unpaired.append(case.name)
     if unpaired:
         notes[
-            f"The correlation of {listed(unpaired)} has other factors than the base case, so its "
-            "paths are not paired with it. The errors of its changes allow for that."
+            f"The correlation of {listed(unpaired)} has other factors than the base case, or other "
+            "firms matter in it, so its paths are not paired. The errors of its changes allow "
+            "for that."
         ] = None
     tables = stacked(by_scenario) | {"scenarios": cases.table()}
     tables["firms"] = _in_order(tables["firms"])
@@ -107,31 +112,31 @@ def stress(
     return StressResult(tables, described["settings"], (*notes, *cautions), cases.inputs)
 
 
-def _one_sampler(cases: Cases, options: Options) -> tuple[SamplerName, list[str]]:
-    """Its name, and a sentence on the choice if that was left open."""
-    if options.sampler != "auto":
-        return options.sampler, []
-    probe = replace(options, method="auto")
+def _rare_case(cases: Cases, options: Options) -> str:
+    """Why "auto" should take importance sampling for all scenarios, if one of them needs it."""
     systems = chain([(BASE, cases.base)], ((case.name, system) for case, system in cases))
-    for name, system in systems:
-        chosen = Simulation(*system, probe).sampler.name
-        if chosen == "importance":
-            return chosen, [f"Sampler {chosen!r} was chosen as defaults are rare in {name!r}."]
-    # Short of that, the choice depends only on the number of firms.
-    return chosen, [f"Sampler {chosen!r} was chosen as it is the choice for every scenario."]
+    with single_threaded_blas():
+        for name, (network, model) in systems if options.sampler == "auto" else ():
+            waterfall = Waterfall(network)
+            if has_rare_defaults(waterfall, model, AutoSolver(waterfall), options):
+                return f"defaults are rare in {name!r}"
+    return ""
 
 
 class _Runner:
     """Prices one system after another, with one count of progress and one caution for all."""
 
-    def __init__(self, options: Options, planned: int) -> None:
+    def __init__(self, options: Options, planned: int, rare: str) -> None:
+        self._rare, self._is_conditional = rare, False
         self._progress, self._planned, self._done = options.progress, planned, 0
         self._options = replace(options, progress=self._report if options.progress else None)
         self._poor_firms: dict[str, None] = {}
         self._poor_scenarios: dict[str, None] = {}
 
-    def run(self, name: str, system: System) -> Run:
-        simulation = Simulation(*system, self._options)
+    def run(self, name: str, system: System, like: Simulation | None = None) -> Run:
+        smooth = self._options.sampler == "auto"
+        simulation = Simulation(*system, self._options, like=like, smooth=smooth, rare=self._rare)
+        self._is_conditional = simulation.is_conditional
         run = Run(self._valued(name, simulation))
         if system[1].drift is not None:
             real = self._valued(name, simulation.real_world())
@@ -146,7 +151,7 @@ class _Runner:
             f"{listed(self._poor_firms)} in {listed(self._poor_scenarios)}: see the column "
             "effective_paths. Rely on the upper bound there, not on the estimate, its change or "
             "their errors, or use more paths"
-            + ("." if self._options.sampler == "importance" else " or sampler 'importance'.")
+            + ("." if self._is_conditional else " or sampler 'importance'.")
         ]
 
     def _valued(self, name: str, simulation: Simulation) -> Valuation:

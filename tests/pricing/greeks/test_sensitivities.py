@@ -95,11 +95,26 @@ def test_with_costs_network_greeks_match_wide_differences():
             np.testing.assert_allclose(exact, bumped[claim], atol=5e-3)
 
 
-def test_with_costs_a_firm_without_risk_gets_nan_and_a_note():
-    network = ch.Network([1, 1], [[0, 0.3], [0.3, 0]], outside_recovery=0.5)
-    found = ch.greeks(network, ch.Merton([0.8, 0.8], [0, 0.2]), 4096)
-    assert found.debt_delta.isna().to_numpy().tolist() == [[True, False]] * 2
-    assert any("no unbiased estimator" in note for note in found.notes)
+def test_with_costs_a_firm_without_risk_gets_its_greeks_from_differences():
+    """Firm 0 is certain but for its loan to firm 1, and fails if that pays less than `needed`."""
+
+    def debt(assets):
+        needed, kept = (1 - assets) / 0.3, 0.5
+        risky = ch.Merton([1.1], 0.2)
+        fails = black(risky, 0, min(needed / kept, 1), "digital put").value()
+        paid = kept * (
+            min(needed / kept, 1) * fails - black(risky, 0, min(needed / kept, 1), "put").value()
+        )
+        return np.array([1 - fails + kept * assets * fails + 0.3 * paid, fails])
+
+    network = ch.Network([1, 1], [[0, 0.3], [0, 0]], outside_recovery=0.5)
+    found = ch.greeks(network, ch.Merton([0.86, 1.1], [0, 0.2]))
+    exact = (debt(0.86 + 1e-6) - debt(0.86 - 1e-6)) / 2e-6
+    for claim, slope in zip(("debt", "default_probability"), exact, strict=True):
+        value, error = (found.tables[f"{claim}_delta{end}"].iloc[0, 0] for end in ("", "_se"))
+        assert abs(value - slope) < 4 * error < 0.3 * abs(slope)
+    assert not any(table.isna().any().any() for table in found.tables.values())
+    assert any("differences on common paths" in note for note in found.notes)
 
 
 def test_a_wholly_solvent_chain_passes_a_shock_to_every_owner():

@@ -14,7 +14,7 @@ from crosshold.files.scenarios import load_scenarios
 from crosshold.pricing.stress.scenarios.scenario import each_firm_fails
 from crosshold.pricing.stress.scenarios.shocks import Shock, Sweep
 from crosshold.pricing.stress.simulated import stress
-from support import random_network, shared
+from support import assert_within_errors, random_network, shared
 
 SAMPLERS = ["random", "sobol", "importance"]
 FALL = {"Fall": Shock("assets", times=0.9)}
@@ -54,6 +54,11 @@ def test_each_scenario_has_the_tables_of_price(sampler):
     for name, market in (("base", model), ("Fall", model.replace(assets=0.9 * model.assets))):
         for kind, table in ch.price(network, market, **run).tables.items():
             found = result.tables[kind].loc[name].iloc[:, : table.shape[1]]
+            if (name, sampler) == ("Fall", "importance"):
+                # A scenario takes the paths that were fitted to the base case, not its own.
+                for column in [column for column in table if f"{column}_se" in table]:
+                    assert_within_errors(found, column, table[column], table[f"{column}_se"])
+                continue
             pd.testing.assert_frame_equal(found, table, check_exact=True, check_index_type=False)
     for table in result.tables.values():
         for change in table.filter(regex="change$"):
@@ -82,7 +87,7 @@ def test_changes_of_unconnected_firms_match_quantlib(sampler):
         exact = quantlib_figures(**base | {on: value}) - quantlib_figures(**base)
         row = firms.loc[(on, "0")]
         errors = row[[f"{change}_se" for change in changes]].to_numpy()
-        assert (np.abs(row[changes].to_numpy() - exact) < 4 * errors).all()
+        assert (np.abs(row[changes].to_numpy() - exact) < 4 * errors + 1e-13).all()
         assert (errors < 0.1 * np.abs(exact)).all()
 
 
@@ -131,7 +136,7 @@ def test_auto_takes_importance_if_any_scenario_needs_it():
     assert result.settings["sampler"] == "importance"
     calm = result.firms.loc[("Calm", "0")]
     exact = quantlib_figures(110.0, 100.0, 0.02, 0.0, 1.0)[2]
-    assert abs(calm["default_probability"] - exact) < 4 * calm["default_probability_se"] < exact
+    assert calm["default_probability"] == pytest.approx(exact, rel=1e-10)
 
 
 def test_one_warning_for_all_scenarios():

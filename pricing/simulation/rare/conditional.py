@@ -1,0 +1,261 @@
+"""Default probabilities and losses with each firm's own shock integrated in closed form.
+
+A figure is Merton's closed form at the firm's usual income, plus the mean over paths of what the
+path's income adds to it. So only contagion is sampled.
+
+That income should be the one at which the firm is just solvent. The path's own differs from it if
+the firm's payments come back to it. Finding it takes further clearings, so a random share of the
+pairs of a path and a firm is corrected, and counts for the others. The estimate has no bias.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from crosshold.engine.clearing import solve_all
+from crosshold.engine.kernels.compiled import kernel
+from crosshold.engine.solver import BORDERLINE, Solver
+from crosshold.engine.waterfall import Waterfall
+from crosshold.models.arrays import Array, Indices, Mask
+from crosshold.models.law import AssetLaw
+from crosshold.pricing.simulation.estimates import Jackknife, mean
+from crosshold.pricing.simulation.job import Block, Sums
+from crosshold.pricing.simulation.rare import figures
+from crosshold.pricing.simulation.rare.factors import Split
+from crosshold.pricing.simulation.rare.feedback import Feedback
+from crosshold.pricing.simulation.rare.figures import DEVIATION, fill_figures, given_figures, padded
+from crosshold.pricing.simulation.rare.proposal import GOLDEN
+from crosshold.pricing.simulation.rare.thresholds import find_thresholds, value_at
+
+# Beyond this, assets span more orders of magnitude than the closed form can.
+LARGEST_DEVIATION = 8.0
+# Sums after those of the figures, all of the default probability: how far it is from the
+# control, what it would be if the most came back, how much more that is, and what was corrected.
+SIZE, GUIDE, DOUBT, CORRECTED = range(-4, 0)
+# Rows of `_add_paths`' guides.
+CONTROL, USUAL, MOST, BY_CHANCE, BY_PATH = range(5)
+
+
+class Effort(NamedTuple):
+    """By firm. A pair is corrected with the chance `weight * (by_chance * guide + by_path)`."""
+
+    by_chance: Array
+    by_path: Array
+    missed: Array
+    """The relative error of leaving the firm uncorrected, over its corrections a path."""
+    doubt: Array
+    """That relative error itself."""
+    most: float
+    """Corrections a path."""
+
+    def unseen(self, paths: Array | float) -> Array:
+        """The relative error of missing one correction, or all of them if there are few."""
+        return np.minimum(self.doubt, 1.5 * self.missed / paths)
+
+    def only(self, firms: Mask) -> "Effort":
+        by_chance, by_path, missed, doubt = firms * np.array(self[:4])
+        return Effort(by_chance, by_path, missed, doubt, self.most)
+
+
+class Corrections(NamedTuple):
+    paths: Indices
+    firms: Indices
+    factors: Array
+    """How many pairs each stands for."""
+    income: Array
+    """At the threshold."""
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional:
+    waterfall: Waterfall
+    law: AssetLaw
+    solver: Solver
+    split: Split
+    feedback: Feedback
+    effort: Effort | None = None
+    cash: Array | float = 0.0
+    """A riskless income that the network does not show."""
+    key: str = "conditional"
+
+    @cached_property
+    def firms(self) -> Indices:
+        """Those for which anything is sampled."""
+        return np.flatnonzero(self.feedback.is_affected & (self.waterfall.network.total_debt > 0))
+
+    @cached_property
+    def terms(self) -> Array:
+        deviation = self.law.deviation * self.split.freedom * (self.law.forward > 0)
+        return figures.terms_of(self.waterfall, deviation * (deviation < LARGEST_DEVIATION))
+
+    @cached_property
+    def usual_return(self) -> Array:
+        return np.where(self.terms[DEVIATION] > 0, self.feedback.usual_return, 0)
+
+    @cached_property
+    def usual_income(self) -> Array:
+        """That of the control: when all shocks are 0."""
+        assets = self.law.at_maturity(np.zeros((1, self.law.size)))
+        income = self.income(assets, solve_all(self.solver, assets + self.cash).value)[0]
+        return np.where(self.feedback.is_affected, income, self.cash)
+
+    @cached_property
+    def expected(self) -> Array:
+        """The control's figures."""
+        return figures.expected_figures(self.terms, self.law, self.usual_income)
+
+    @cached_property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {self.key: (figures.figure_count(self.waterfall) + 4, self._guides.shape[1])}
+
+    @cached_property
+    def _guides(self) -> Array:
+        most = np.maximum(self.feedback.equity_return, 1.1 * self.usual_return)
+        effort = np.zeros((2, self.law.size)) if self.effort is None else self.effort[:2]
+        return padded(
+            np.array([self.usual_income, self.usual_return, most, *effort])[:, self.firms]
+        )
+
+    def income(self, assets: Array, value: Array) -> Array:
+        """Each firm's on each path, less what usually comes back of its own dividend."""
+        equity = np.maximum(value - self.waterfall.network.total_debt, 0)
+        return np.asarray(value - assets - self.usual_return * equity)
+
+    def jackknife(self, sums: Sums) -> Jackknife:
+        """Shape (rows, figures, n), with all the figures of `expected`."""
+        added = mean(sums[self.key][:, :SIZE, : len(self.firms)], sums["drawn"])
+        found = np.repeat(self.expected[None], len(added), axis=0)
+        if added.shape[1] == 2:
+            added = np.concatenate([added, added[:, :1], 0 * added[:, :1]], axis=1)
+        found[..., self.firms] += added
+        return found
+
+    def sampled_size(self, sums: Sums) -> Array:
+        """By firm, the mean distance between its default probability and the control's."""
+        size, totals = (
+            np.zeros(self.law.size),
+            sums[self.key][:, [SIZE, CORRECTED]].sum(axis=(0, 1)),
+        )
+        size[self.firms] = totals[: len(self.firms)] / sums["drawn"].sum()
+        return size
+
+    def control_defaults(self, block: Block) -> Mask:
+        return np.asarray(block.assets < self.terms[-1] * (1 - BORDERLINE) - self.usual_income)
+
+    def control_chances(self, block: Block) -> Array:
+        own = self.split.own_parts(block.shocks, block.normals)
+        return figures.default_chances(self.terms, block.assets, own, self.usual_income)
+
+    def add(self, block: Block, sums: Sums) -> None:
+        if len(self.firms):
+            self.added(block, sums, np.empty((0, 0)))
+
+    def added(self, block: Block, sums: Sums, by_path: Array) -> Corrections:
+        """`by_path`, unless it is empty, gets what each path adds to each firm's probability."""
+        own = np.ascontiguousarray(self.split.own_parts(block.shocks, block.normals))
+        pairs, chances = _add_paths(
+            *(block.assets, block.value, own, block.weights, block.slots, block.luck, self.firms),
+            *(padded(self.terms[:, self.firms]), self._guides, sums[self.key], by_path),
+        )
+        if self.effort and len(pairs) > (most := 8 + self.effort.most * len(own)):
+            kept = (block.luck[0, 2] + np.arange(len(pairs)) * GOLDEN) % 1 < most / len(pairs)
+            pairs, chances = pairs[kept], chances[kept] * most / len(pairs)
+        paths, places = np.divmod(pairs, max(len(self.firms), 1))
+        firms, factors = self.firms[places], 1 / chances
+        if not len(pairs):
+            return Corrections(paths, firms, factors, factors)
+        income, change = self._correct(block, paths, firms, own[paths, firms])
+        weighted = change * (factors * block.weights[paths])
+        rows = np.vstack([weighted, np.zeros((3, len(pairs))), np.abs(weighted[0])])
+        np.add.at(sums[self.key].transpose(0, 2, 1), (block.slots[paths], places), rows.T)
+        if by_path.size:
+            by_path[paths, places] += weighted[0]
+        return Corrections(paths, firms, factors, income)
+
+    def _correct(
+        self, block: Block, paths: Indices, firms: Indices, own: Array
+    ) -> tuple[Array, Array]:
+        """The income at each pair's threshold, and what its figures lack."""
+        terms, count = self.terms[:, firms], figures.figure_count(self.waterfall)
+        debt, deviation, usual = terms[-1], terms[DEVIATION], self.usual_return[firms]
+        seen, value = block.assets[paths, firms], block.value[paths, firms]
+        assets, cash = (
+            block.assets[paths] + self.cash,
+            np.broadcast_to(self.cash, self.law.size)[firms],
+        )
+        is_flat = self.feedback.equity_return[firms] == 0
+        found = find_thresholds(self.solver, assets, firms, value, debt, deviation, usual, is_flat)
+        threshold = np.maximum(found - cash, 0)
+        income = debt * (1 - BORDERLINE) - threshold
+        true = given_figures(terms, seen, own, income, count)
+        guess = value - seen - usual * np.maximum(value - debt, 0)
+        change = true - given_figures(terms, seen, own, guess, count)
+
+        # In default the firm's own shortfall comes back too. One draw from there measures that.
+        if (at := np.flatnonzero((true[0] > 0) & (self.feedback.debt_return[firms] > 0))).size:
+            lower = ndtri(true[0, at] * (1 - block.luck[paths[at], 1]) * (1 - 1e-9))
+            fallen = seen[at] * np.exp(deviation[at] * (lower - own[at]))
+            earned = value_at(self.solver, assets[at], firms[at], fallen + cash[at]) - fallen
+            certain = terms[:, at]
+            certain[DEVIATION] = 0
+            real, assumed = (
+                given_figures(certain, fallen, lower, x, count) for x in (earned, income[at])
+            )
+            change[1:, at] += true[0, at] * (real - assumed)[1:] * real[0] * assumed[0]
+        return income, change
+
+
+@kernel
+def _add_paths(
+    assets: Array,
+    value: Array,
+    own: Array,
+    weights: Array,
+    slots: Indices,
+    luck: Array,
+    firms: Indices,
+    terms: Array,
+    guides: Array,
+    sums: Array,
+    by_path: Array,
+) -> tuple[Indices, Array]:
+    """Return the pairs to correct, as `path * len(firms) + place`, and the chance that each had."""
+    count, width, rows = len(firms), terms.shape[1], sums.shape[1] - 4
+    seen, shock, income, least = np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(width)
+    found, control, guide = np.zeros((rows, width)), np.zeros((rows, width)), np.zeros((1, width))
+    pairs, chances = np.empty(len(assets) * count, np.int64), np.empty(len(assets) * count)
+    debt, usual, has_dividends, chosen = terms[-1], guides[CONTROL], guides[MOST].any(), 0
+    for s in range(len(assets)):
+        weight, total = weights[s], sums[slots[s]]
+        for k in range(count):
+            i = np.uint64(firms[k])
+            seen[k], shock[k] = assets[s, i], own[s, i]
+            equity = max(value[s, i] - debt[k], 0.0)
+            income[k] = value[s, i] - assets[s, i] - guides[USUAL, k] * equity
+            least[k] = value[s, i] - assets[s, i] - guides[MOST, k] * equity
+        fill_figures(terms, seen, shock, income, found)
+        fill_figures(terms, seen, shock, usual, control)
+        if has_dividends:
+            fill_figures(terms, seen, shock, least, guide)
+        most = guide[0] if has_dividends else found[0]
+        for row in range(rows):
+            for k in range(width):
+                total[row, k] += weight * (found[row, k] - control[row, k])
+        for k in range(width):
+            total[rows + 4 + SIZE, k] += weight * abs(found[0, k] - control[0, k])
+            total[rows + 4 + GUIDE, k] += weight * most[k]
+            total[rows + 4 + DOUBT, k] += weight * abs(most[k] - found[0, k])
+        if by_path.size:
+            for k in range(count):
+                by_path[s, k] = weight * (found[0, k] - control[0, k])
+        spot = luck[s, 0]
+        for k in range(count):
+            chance = weight * (guides[BY_CHANCE, k] * most[k] + guides[BY_PATH, k])
+            here = spot + k * GOLDEN
+            if here - np.floor(here) < chance:
+                pairs[chosen], chances[chosen] = s * count + k, min(chance, 1.0)
+                chosen += 1
+    return pairs[:chosen].copy(), chances[:chosen].copy()

@@ -1,0 +1,120 @@
+"""A firm's default and losses, averaged over its own shock, for a given income.
+
+With an income W from its holdings, a firm fails when its outside assets a are below its debt less
+W, and then pays `outside_recovery * a + inside_recovery * W`. Figures come in rows: the default
+probability; for each class, the expected loss of that class and those above it; and, with classes
+or default costs, each class's probability of a loss and the deadweight loss.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from crosshold.engine.kernels import lanes
+from crosshold.engine.kernels.compiled import inlined, kernel
+from crosshold.engine.kernels.lanes import LANES, load, maximum, minimum, splat, store, where_less
+from crosshold.engine.solver import BORDERLINE
+from crosshold.engine.waterfall import Waterfall
+from crosshold.models.arrays import Array
+from crosshold.models.law import AssetLaw
+from crosshold.pricing.simulation.rare.vector_math import exp, log, normal_below
+
+# Rows of terms. From TOPS on, the face value down to the end of each class.
+DEVIATION, OUTSIDE, INSIDE, TOPS = range(4)
+TINY = 1e-200
+
+
+def terms_of(waterfall: Waterfall, deviation: Array) -> Array:
+    """`deviation` is that of log assets given all else. With 0, a figure is the path's own."""
+    terms = waterfall.terms
+    return np.vstack([deviation, terms.outside_recovery, terms.inside_recovery, terms.floor[1:]])
+
+
+def figure_count(waterfall: Waterfall) -> int:
+    classes = len(waterfall.network.classes)
+    return 2 if classes == 1 and not waterfall.network.has_costs else 2 * classes + 2
+
+
+def padded(rows: Array) -> Array:
+    wide = lanes.zeros(*rows.shape[:-1], lanes.padded(rows.shape[-1]))
+    wide[..., : rows.shape[-1]] = rows
+    return wide
+
+
+def expected_figures(terms: Array, law: AssetLaw, income: Array) -> Array:
+    """All rows in closed form, for an income that never changes."""
+    kept, tops = terms[OUTSIDE], terms[TOPS:]
+    # Without risk the tolerance decides a tie. With risk it would only blur the last digits.
+    edges = tops * (1 - BORDERLINE * (law.deviation < 1e-6))
+    threshold, missing = edges[-1] - income, tops - terms[INSIDE] * income
+    levels = np.minimum(threshold, (edges - terms[INSIDE] * income) / np.maximum(kept, 1e-100))
+    levels[-1] = threshold
+    levels = np.maximum(levels, 0)
+    chances = np.array([law.chance_below(level) for level in levels])
+    means = np.array([law.mean_below(level) for level in levels])
+    lost = (1 - kept) * means[-1] + (1 - terms[INSIDE]) * income * chances[-1]
+    return np.vstack([chances[-1], np.maximum(missing * chances - kept * means, 0), chances, lost])
+
+
+def given_figures(terms: Array, assets: Array, own: Array, income: Array, count: int) -> Array:
+    """The first `count` rows, for each column of the arguments."""
+    out = lanes.zeros(count, lanes.padded(len(assets)))
+    fill_figures(padded(terms), padded(assets), padded(own), padded(income), out)
+    return out[:, : len(assets)]
+
+
+def default_chances(terms: Array, assets: Array, own: Array, income: Array) -> Array:
+    """The first row alone, for assets and own parts of shape (paths, n)."""
+    out = np.empty(assets.shape)
+    _fill_chances(padded(terms), assets, np.ascontiguousarray(own), padded(income), out)
+    return out
+
+
+@kernel
+def _fill_chances(terms: Array, assets: Array, own: Array, income: Array, out: Array) -> None:
+    rows, chances = np.zeros((2, len(income))), np.zeros((1, len(income)))
+    for s in range(len(assets)):
+        for i in range(assets.shape[1]):
+            rows[0, i], rows[1, i] = assets[s, i], own[s, i]
+        fill_figures(terms, rows[0], rows[1], income, chances)
+        for i in range(assets.shape[1]):
+            out[s, i] = chances[0, i]
+
+
+@kernel
+def fill_figures(terms: Array, assets: Array, own: Array, income: Array, out: Array) -> None:
+    """`assets` are those of a path, on which the firm's own part of its shock was `own`."""
+    classes, width, one = len(terms) - TOPS, terms.shape[1], splat(1.0)
+    for i in range(0, width, LANES):
+        deviation, shock, earned = load(terms, DEVIATION * width + i), load(own, i), load(income, i)
+        seen, debt = load(assets, i), load(terms, (TOPS + classes - 1) * width + i)
+        threshold = debt * splat(1 - BORDERLINE) - earned
+        z = _standardised(threshold, seen, shock, deviation)
+        chance = normal_below(z)
+        store(out, i, chance)
+        if len(out) == 1:
+            continue
+        mean = seen * exp(deviation * (splat(0.5) * deviation - shock))
+        kept, passed = load(terms, OUTSIDE * width + i), load(terms, INSIDE * width + i) * earned
+        below = mean * normal_below(z - deviation)
+        store(out, classes * width + i, (debt - passed) * chance - kept * below)
+        if len(out) == 2:
+            continue
+        store(out, 2 * classes * width + i, chance)
+        store(out, (2 * classes + 1) * width + i, (one - kept) * below + (earned - passed) * chance)
+        for c in range(classes - 1):
+            top = load(terms, (TOPS + c) * width + i)
+            level = (top * splat(1 - BORDERLINE) - passed) / maximum(kept, splat(1e-100))
+            z = _standardised(minimum(level, threshold), seen, shock, deviation)
+            chance, below = normal_below(z), mean * normal_below(z - deviation)
+            store(out, (1 + c) * width + i, (top - passed) * chance - kept * below)
+            store(out, (1 + classes + c) * width + i, chance)
+
+
+@inlined
+def _standardised(level: Any, assets: Any, own: Any, deviation: Any) -> Any:
+    """The own part of the shock at which assets are at this level."""
+    tiny = splat(TINY)
+    ratio = minimum(maximum(level, tiny) / maximum(assets, tiny), splat(1e300))
+    z = own + log(ratio) / maximum(deviation, splat(1e-100))
+    return where_less(splat(0.0), level, z, splat(-1e100))

@@ -1,0 +1,65 @@
+"""The outside assets below which a firm fails, when those of all other firms are given.
+
+Its value rises at least one for one with its own assets, since whatever it pays out can only come
+back to it. So every clearing brackets the threshold from both sides, whatever the solver.
+"""
+
+import numpy as np
+
+from crosshold.engine.clearing import solve_all
+from crosshold.engine.solver import ACCURACY, BORDERLINE, Solver
+from crosshold.models.arrays import Array, Indices, Mask
+
+# Of the standard deviation of the firm's assets.
+PRECISION = 1e-7
+MAX_STEPS = 80
+
+
+def value_at(solver: Solver, assets: Array, firms: Indices, own: Array) -> Array:
+    """The value of one firm on each path, when it alone has other outside assets."""
+    moved, rows = assets.copy(), np.arange(len(firms))
+    moved[rows, firms] = own
+    return solve_all(solver, moved).value[rows, firms]
+
+
+def find_thresholds(
+    solver: Solver,
+    assets: Array,
+    firms: Indices,
+    value: Array,
+    debt: Array,
+    deviation: Array,
+    returned: Array,
+    is_flat: Mask,
+) -> Array:
+    """Each argument has one entry, or one row, for each pair of a path and a firm.
+
+    `returned` is a guess of the part of its dividend that the firm gets back. Where it `is_flat`,
+    it certainly gets none, and one clearing in which it is solvent gives its threshold.
+    """
+    edge, at = debt * (1 - BORDERLINE), assets[np.arange(len(firms)), firms]
+    low, high, slope = np.zeros(len(at)), edge.copy(), 1 / (1 - returned)
+    solvent_at, solvent_gap = np.full((2, len(at)), np.nan)
+    left, gap = np.arange(len(at)), value - edge
+    for step in range(MAX_STEPS):
+        here, is_solvent = at[left], gap >= 0
+        low[left] = np.maximum(low[left], np.minimum(here, here - gap))
+        high[left] = np.minimum(high[left], np.maximum(here, here - gap))
+        high[left] = np.where(is_solvent & is_flat[left], low[left], high[left])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            secant = (gap - solvent_gap[left]) / (here - solvent_at[left])
+        slope[left] = np.where(is_solvent & (secant >= 1), secant, slope[left])
+        solvent_at[left[is_solvent]], solvent_gap[left[is_solvent]] = (
+            here[is_solvent],
+            gap[is_solvent],
+        )
+        width = np.maximum(PRECISION * deviation * high, 10 * ACCURACY * debt)
+        if not (left := left[high[left] - low[left] > width[left]]).size:
+            break
+        # Aim just on the solvent side, since default costs make the value jump on the other.
+        aim = solvent_at[left] - (solvent_gap[left] - width[left] / 2) / slope[left]
+        aim = np.where(np.isnan(aim), high[left] + width[left] / 2, np.maximum(aim, 0))
+        is_sound = (aim >= low[left]) & (aim <= high[left] + width[left]) & (aim != at[left])
+        at[left] = np.where(is_sound & (step < 4 or step % 3 == 0), aim, (low + high)[left] / 2)
+        gap = value_at(solver, assets[left], firms[left], at[left]) - edge[left]
+    return np.asarray(np.where(low > 0, np.minimum((low + high) / 2, high), 0))
