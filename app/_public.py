@@ -36,11 +36,11 @@ from crosshold.pricing.claims.contracts import (
     Tranche,
 )
 from crosshold.pricing.claims.prices import PayoffResult, price_payoffs
-from crosshold.pricing.greeks.sensitivities import GreeksResult, greeks
+from crosshold.pricing.greeks.analysis import GreeksResult, greeks
 from crosshold.pricing.prices.price import PriceResult, price
 from crosshold.pricing.result import Result
 from crosshold.pricing.risk.systemic import RiskResult, systemic_risk
-from crosshold.pricing.simulation.sampler_choice import SAMPLERS
+from crosshold.pricing.simulation.samplers import SAMPLERS
 from crosshold.pricing.stress.cascade import CascadeResult, cascade
 from crosshold.pricing.stress.reverse import ReverseStressResult, reverse_stress
 from crosshold.pricing.stress.scenarios.scenario import Scenario, each_firm_fails

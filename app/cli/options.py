@@ -61,6 +61,38 @@ class Run:
     ] = None
 
 
+def fraction(text: str | float) -> float:
+    """0.01 or 1%."""
+    given = str(text).strip()
+    try:
+        return float(given.removesuffix("%")) / (100 if given.endswith("%") else 1)
+    except ValueError:
+        raise BadParameter(f"{text!r} is not a number. Write 0.01 or 1%.") from None
+
+
+@dataclass(frozen=True)
+class Precision:
+    """The flags of the commands that can run to an error."""
+
+    tolerance: Annotated[
+        float | None,
+        Option(
+            metavar="X",
+            parser=fraction,
+            help="Add paths until default probabilities have this relative error: 1% or 0.01.",
+        ),
+    ] = None
+    tolerance_floor: Annotated[
+        float, Option(metavar="X", parser=fraction, help="Smaller probabilities do not count.")
+    ] = 1e-9
+    max_paths: Annotated[
+        int | None,
+        Option(
+            metavar="N", parser=path_count, help="Where to give up on an error; by default 2^24."
+        ),
+    ] = None
+
+
 @dataclass(frozen=True)
 class Output:
     """The flags of every command that has a result."""
@@ -93,7 +125,7 @@ def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer needs it, with a flag for each field of its groups of flags."""
     groups, flags = {}, []
     for name, given in signature(command).parameters.items():
-        if given.annotation in (Run, Capital, Output):
+        if given.annotation in (Run, Precision, Capital, Output):
             groups[name] = given.annotation
         parts = signature(groups[name]).parameters.values() if name in groups else [given]
         flags += [part.replace(kind=Parameter.KEYWORD_ONLY) for part in parts]

@@ -36,6 +36,8 @@ class Target:
         number(self.floor, "tolerance_floor", 0, 1)
         for name, value in self._asked.items():
             number(value, name, 1e-12, 1)
+        if self.tolerance == 1:
+            raise InputError("tolerance is 1, which is 100%. For 1%, give 0.01.")
         if self.max_paths is not None:
             if not self._asked:
                 raise InputError(

@@ -1,6 +1,7 @@
 """Who fails together with whom: in pairs, and in groups."""
 
 from typing import Any
+
 import numpy as np
 import pandas as pd
 

@@ -54,5 +54,3 @@ class _Defaults:
 
     def add(self, block: Block, sums: Sums) -> None:
         sums["default"][0] += self._waterfall.defaulted(block.value).sum(axis=0)
-
-

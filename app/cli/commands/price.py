@@ -1,5 +1,6 @@
 """`crosshold price`."""
 
+from dataclasses import asdict
 from typing import Annotated, Any
 
 from typer import Option
@@ -11,14 +12,6 @@ DEFAULT_BAND = 0.01
 RelativeError = Annotated[
     float | None,
     Option(metavar="X", help="Add paths until relative standard errors are at most this: 0.05."),
-]
-MaxPaths = Annotated[
-    int | None,
-    Option(
-        metavar="N",
-        parser=options.path_count,
-        help="The most paths for --relative-error; by default 2^24.",
-    ),
 ]
 Diagnostics = Annotated[
     bool, Option("--diagnostics", help="Show borderline firms, and the solver's work and residual.")
@@ -38,7 +31,7 @@ def price(
     run: options.Run,
     *,
     relative_error: RelativeError = None,
-    max_paths: MaxPaths = None,
+    precision: options.Precision,
     diagnostics: Diagnostics = False,
     band: Band = None,
     output: options.Output,
@@ -57,11 +50,13 @@ def price(
     network, model = command.load(system)
     diagnostics = diagnostics or band is not None
     with command.simulating(run, "Pricing") as common:
-        target: dict[str, Any] = {"relative_error": relative_error, "max_paths": max_paths}
+        target: dict[str, Any] = {"relative_error": relative_error, **asdict(precision)}
         wanted = diagnostics or output.out is not None
         band = DEFAULT_BAND if band is None else band
         result = prices.price(network, model, diagnostics=wanted, band=band, **(common | target))
         if output.out is not None:
-            common["paths"] = result.settings["paths"]
+            # The same tolerance gives the same paths.
+            is_same = precision.tolerance is not None and relative_error is None
+            common |= asdict(precision) if is_same else {"paths": result.settings["paths"]}
             result = with_risk(result, systemic_risk(network, model, **common))
     command.deliver(result, price_summary(result, show_diagnostics=diagnostics))

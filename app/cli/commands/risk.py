@@ -1,6 +1,7 @@
 """`crosshold risk` and `crosshold greeks`."""
 
 import csv
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -47,6 +48,7 @@ def risk(
     levels: Levels = "0.99,0.999",
     matrices: Matrices = None,
     measure: Measure = "risk-neutral",
+    precision: options.Precision,
     output: options.Output,
 ) -> None:
     """Defaults by cause, joint defaults, and tail losses."""
@@ -58,19 +60,19 @@ def risk(
     groups, fractions = _groups(network, group or [], group_by), _levels(levels)
     with command.simulating(run) as common:
         common |= {"groups": groups, "levels": fractions, "matrices": matrices, "measure": measure}
-        result = systemic_risk(network, model, **common)
+        result = systemic_risk(network, model, **common, **asdict(precision))
     command.deliver(result)
 
 
 def greeks(system: options.SystemFile, run: options.Run, output: options.Output) -> None:
-    """Delta, vega, rho, theta and systemic importance."""
+    """Greeks of prices and default probabilities, and systemic importance."""
     from crosshold.cli.command import Command
-    from crosshold.pricing.greeks import sensitivities
+    from crosshold.pricing.greeks import analysis
 
-    command = Command(output, sensitivities.GreeksResult)
+    command = Command(output, analysis.GreeksResult)
     network, model = command.load(system)
     with command.simulating(run) as common:
-        result = sensitivities.greeks(network, model, **common)
+        result = analysis.greeks(network, model, **common)
     command.deliver(result)
 
 

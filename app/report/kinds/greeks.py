@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from crosshold.pricing.greeks.sensitivities import GreeksResult
+from crosshold.pricing.greeks.analysis import GreeksResult
 from crosshold.report.charts import matrix_chart, rows_chart
 from crosshold.report.numerals import estimate
 from crosshold.report.summary import Summary, amount, named, summarise
@@ -11,6 +11,8 @@ from crosshold.report.views import View
 from crosshold.text import heading
 
 GREEKS = ("equity_delta", "debt_delta", "equity_vega", "debt_vega")
+# Results stored by the first release lack these.
+OF_DEFAULTS = ("default_probability_delta", "default_probability_vega")
 _CAPTIONS = {
     "delta": "The change in the row's price for a unit more of the column's outside assets.",
     "vega": "The change in the row's price for 100 points more of the column's volatility.",
@@ -20,7 +22,8 @@ _CAPTIONS = {
 @summarise.register
 def greeks_summary(result: GreeksResult) -> Summary:
     tables, firms = result.tables, result.tables["firms"]
-    keys = [f"{greek}{suffix}" for greek in GREEKS for suffix in ("", "_se")]
+    of_defaults = tuple(greek for greek in OF_DEFAULTS if greek in tables)
+    keys = [f"{greek}{suffix}" for greek in (*GREEKS, *of_defaults) for suffix in ("", "_se")]
     own = pd.DataFrame({key: np.diag(tables[key]) for key in keys}, index=firms.index)
     ranked = firms.join(own).sort_values("rank", kind="stable")
     findings = []
@@ -48,6 +51,13 @@ def greeks_summary(result: GreeksResult) -> Summary:
         View("Delta and vega to a firm's own assets", ranked, GREEKS),
         View("Rho and theta", ranked, times),
     ]
+    if of_defaults:
+        views.insert(
+            2,
+            View(
+                "Default probability's delta and vega to a firm's own assets", ranked, of_defaults
+            ),
+        )
     caption = (
         "A unit lost from outside assets is lost again by every firm that holds a claim on it."
     )
@@ -55,5 +65,8 @@ def greeks_summary(result: GreeksResult) -> Summary:
     charts = [rows_chart("Systemic importance", "plot_importance", result, rows, caption)]
     for greek in GREEKS:
         caption = _CAPTIONS[greek.partition("_")[2]]
+        charts.append(matrix_chart(heading(greek), "plot_greek", result, caption, greek=greek))
+    for greek in of_defaults:
+        caption = _CAPTIONS[greek.rpartition("_")[2]].replace("price", "default probability")
         charts.append(matrix_chart(heading(greek), "plot_greek", result, caption, greek=greek))
     return Summary("Greeks", findings, views, charts)

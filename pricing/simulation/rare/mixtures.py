@@ -102,7 +102,9 @@ def adapted(
     if kinds[NEIGHBOURHOOD] > 0:
         sampler.ratios(normals, shocks, (credit * common, holders))
     holders = _blended(first.holders, holders)
-    return replace(sampler, mixture=mixture._replace(kinds=_shares(kinds), rungs=rungs, holders=holders))
+    return replace(
+        sampler, mixture=mixture._replace(kinds=_shares(kinds), rungs=rungs, holders=holders)
+    )
 
 
 def _tempered(importance: Array) -> Array:

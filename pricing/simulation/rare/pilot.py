@@ -164,4 +164,6 @@ def _with_effort(conditional: Conditional, rounds: list[Sums]) -> Conditional:
     by_firm = np.zeros((4, conditional.law.size))
     missed = doubt / np.maximum(rates, 1e-300)
     by_firm[:, firms] = 0.9 * rates / guide, 0.1 * rates, missed, doubt
-    return replace(conditional, effort=Effort(by_firm[0], by_firm[1], by_firm[2], by_firm[3], 10 * budget))
+    return replace(
+        conditional, effort=Effort(by_firm[0], by_firm[1], by_firm[2], by_firm[3], 10 * budget)
+    )
