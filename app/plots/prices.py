@@ -12,7 +12,14 @@ from crosshold.pricing.result import Result
 from crosshold.text import heading
 
 BASIS_POINTS = 1e4
-Greek: TypeAlias = Literal["equity_delta", "debt_delta", "equity_vega", "debt_vega"]
+Greek: TypeAlias = Literal[
+    "equity_delta",
+    "debt_delta",
+    "equity_vega",
+    "debt_vega",
+    "default_probability_delta",
+    "default_probability_vega",
+]
 
 
 def plot_spreads(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
