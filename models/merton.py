@@ -153,6 +153,11 @@ class Merton(Immutable):
         return np.asarray(self.forward**2 * np.expm1(np.minimum(self.deviation**2 + jumps, 200)))
 
     @property
+    def has_jumps(self) -> Mask:
+        """The firms that jumps can move."""
+        return np.asarray(self._jump_terms.expected.any(axis=0))
+
+    @property
     def compensation(self) -> Array:
         """What is taken off log assets at maturity so that jumps leave their mean as it is."""
         return self._jump_terms.log_moment(1)
@@ -160,9 +165,7 @@ class Merton(Immutable):
     @cached_property
     def arrivals(self) -> Arrivals:
         # Jumps that never happen take no shocks, so that the paths are those without jumps.
-        return Arrivals(
-            self.jumps * bool(self._jump_terms.expected.any()), self.size, self.maturity
-        )
+        return Arrivals(self.jumps * bool(self.has_jumps.any()), self.size, self.maturity)
 
     @property
     def extra_shocks(self) -> Indices:

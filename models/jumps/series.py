@@ -50,14 +50,14 @@ class Series:
         step = max(VALUES_AT_ONCE // max(total.size, 1), 1)
         for start in range(0, len(self._counts), step):
             counts = self._counts[start : start + step]
-            counts = counts.reshape(len(counts), *[1] * (total.ndim - 1), -1)
+            counts = np.expand_dims(counts, tuple(range(1, total.ndim)))
             orderings = gammaln(counts + 1).sum(axis=-1, keepdims=True)
             weight = np.exp(counts @ log_expected - none - orderings)
             weight *= counts @ (expected == 0) == 0
             added = counts @ variance
             growth = np.exp(np.clip(counts @ mean + added / 2 - drift, -600, 400))
             found = formula(forward * growth, np.sqrt(deviation**2 + added), level)
-            total += (weight * found).reshape(-1, *total.shape).sum(axis=0)
+            total += (weight * found).sum(axis=0)
         return total
 
 

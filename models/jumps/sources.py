@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
+from string import digits
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -61,8 +62,11 @@ class Jumps:
     def __post_init__(self) -> None:
         if not isinstance(self.common, bool | np.bool_):
             raise InputError(f"common is {self.common!r}. Give True or False.")
-        if self.name is not None and not (isinstance(self.name, str) and self.name.strip()):
-            raise InputError(f"The name of a source of jumps is {self.name!r}. Give text.")
+        # A number stands for a place in the list of sources.
+        if self.name is not None and not (
+            isinstance(self.name, str) and self.name.strip(digits + " ")
+        ):
+            raise InputError(f"The name of a source of jumps is {self.name!r}. Give a word.")
         object.__setattr__(self, "common", bool(self.common))
         for key in PARAMETERS:
             object.__setattr__(self, key, _kept(getattr(self, key), key))
@@ -151,6 +155,29 @@ def by_firm(sources: Sequence[Jumps], size: int) -> Array:
     """Intensities, means, deviations and loadings of checked sources: shape (4, sources, n)."""
     values = [np.broadcast_to(getattr(s, key), size) for key in PARAMETERS for s in sources]
     return np.array(values).reshape(len(PARAMETERS), len(sources), size)
+
+
+def labels(sources: Sequence[Jumps]) -> list[str]:
+    """Each source's name, or else its place from 1."""
+    return [source.name or str(place) for place, source in enumerate(sources, 1)]
+
+
+def as_table(sources: Sequence[Jumps], names: Names) -> pd.DataFrame:
+    """Checked sources, with a row for each source and firm."""
+    index = pd.MultiIndex.from_product([labels(sources), names], names=["source", "name"])
+    values = by_firm(sources, len(names)).reshape(len(PARAMETERS), -1)
+    common = np.repeat([source.common for source in sources], len(names))
+    return pd.DataFrame(values.T, index, list(PARAMETERS)).assign(common=common)
+
+
+def from_table(table: pd.DataFrame) -> list[Jumps]:
+    found = []
+    for label, rows in table.groupby("source", sort=False):
+        columns = {key: rows[key].droplevel("source") for key in PARAMETERS}
+        given = {key: x if x.nunique() > 1 else x.iloc[0] for key, x in columns.items()}
+        name = str(label) if str(label).strip(digits) else None
+        found.append(Jumps(**given, common=bool(rows["common"].iloc[0]), name=name))
+    return found
 
 
 def _kept(given: Numbers, key: str) -> Numbers:

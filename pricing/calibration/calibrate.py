@@ -1,4 +1,4 @@
-"""Outside assets and their volatilities from the market values and volatilities of equity."""
+"""Outside assets and their volatilities from any two figures of each firm."""
 
 from typing import Any
 
@@ -6,18 +6,21 @@ import numpy as np
 import pandas as pd
 
 from crosshold.engine.methods import MethodLike
-from crosshold.models import arrays
 from crosshold.models.arrays import ByFirm, Numbers
 from crosshold.models.correlation import CorrelationLike, Factors
-from crosshold.models.errors import InputError, listed
+from crosshold.models.errors import InputError
 from crosshold.models.from_data.curves import Date, DayCount, Maturity, Rate
-from crosshold.models.merton import MAX_VOLATILITY, Merton
+from crosshold.models.jumps import sources
+from crosshold.models.jumps.sources import JumpsLike
+from crosshold.models.merton import Merton
 from crosshold.models.network import Network
-from crosshold.pricing.calibration.fitting import Observed, fit
+from crosshold.pricing.calibration.fitting import fit
+from crosshold.pricing.calibration.tables import Quotes, cautions, firm_table, remarks
+from crosshold.pricing.calibration.targets import Targets
+from crosshold.pricing.prices.price import warn
 from crosshold.pricing.result import Result, Table, fingerprints, firm_index
 from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.options import Options, Progress
-from crosshold.pricing.simulation.sampler_choice import MAX_SOBOL_FIRMS
 from crosshold.pricing.simulation.samplers import SamplerName
 
 
@@ -39,17 +42,25 @@ class CalibrationResult(Result):
             self.tables.get("correlation", correlation),
             self.settings["rate"],
             self.settings["maturity"],
+            jumps=sources.from_table(self.tables["jumps"]) if "jumps" in self.tables else None,
         )
 
 
 def calibrate(
     network: Network,
-    equity: ByFirm,
-    equity_volatility: ByFirm,
+    equity: "ByFirm | None" = None,
+    equity_volatility: "ByFirm | None" = None,
     correlation: CorrelationLike = 0.0,
     rate: Rate = 0.0,
     maturity: Maturity = 1.0,
     *,
+    assets: "ByFirm | None" = None,
+    volatility: "ByFirm | None" = None,
+    default_probability: "ByFirm | None" = None,
+    cds_spread: "ByFirm | None" = None,
+    cds_recovery: ByFirm = 0.4,
+    cds_tenor: ByFirm = 5,
+    jumps: JumpsLike = None,
     paths: int = 65536,
     seed: int = 0,
     method: MethodLike = "auto",
@@ -61,18 +72,28 @@ def calibrate(
     extrapolate: bool = False,
     progress: Progress | None = None,
 ) -> CalibrationResult:
-    """Find the model in which every firm's equity has the observed value and volatility.
+    """Find the model in which every firm has the two figures that are given for it.
+
+    Each firm gives two of `equity`, `equity_volatility`, `assets`, `volatility` and
+    `default_probability`. NaN, or a name that a Series or dict leaves out, means "not given".
 
     Parameters
     ----------
     equity
         The market value of all of each firm's shares, those held by other firms included.
     equity_volatility
-        Yearly: one number, or one for each firm.
-    correlation, rate, maturity, valuation_date, day_count, extrapolate
-        As for `Merton`. The correlation is that of outside assets, and is not fitted.
+        Yearly, and between jumps.
+    assets, volatility
+        Those of outside assets, where they are known.
+    default_probability
+        Risk-neutral, until the maturity.
+    cds_spread, cds_recovery, cds_tenor
+        As for `default_probability_from_cds`. A firm with only one other figure is fitted to its
+        spread. For a firm with two, the fitted spread is compared with it.
+    correlation, rate, maturity, jumps, valuation_date, day_count, extrapolate
+        As for `Merton`. The correlation and the jumps are not fitted.
     paths, seed, method, sampler, workers, executor, progress
-        As for `price`. Every step uses the same random numbers; "auto" takes Sobol points.
+        As for `price`. Every step uses the same random numbers.
 
     Raises `ConvergenceError`, naming the firms, where no fit exists.
 
@@ -85,35 +106,28 @@ def calibrate(
     if not isinstance(network, Network):
         raise InputError(f"network is a {type(network).__name__}. Give a crosshold.Network.")
     names = network.names
-    if sampler == "auto":
-        sampler = "sobol" if network.size <= MAX_SOBOL_FIRMS else "random"
-    options = Options(paths, seed, method, sampler, workers, executor, progress)
-    observed = Observed(
-        arrays.per_firm(equity, names, "equity"),
-        arrays.per_firm(equity_volatility, names, "equity_volatility", 0, MAX_VOLATILITY),
-    )
-    for what, values in zip(("equity", "equity_volatility"), observed, strict=True):
-        if not values.all():
-            firms = listed(names[i] for i in np.flatnonzero(values == 0))
-            raise InputError(f"{what} is 0 for {firms}, which fixes no asset value. Give more.")
     dates: dict[str, Any] = {
         "valuation_date": valuation_date,
         "day_count": day_count,
         "extrapolate": extrapolate,
     }
-    market = Merton(observed.equity, 0, correlation, rate, maturity, names=names, **dates)
+    ones = np.ones(network.size)
+    market = Merton(ones, 0, correlation, rate, maturity, jumps=jumps, names=names, **dates)
     if market.maturity == 0:
         raise InputError("maturity is 0. Give the time until the debt is due.")
+    quotes = Quotes.checked(market, cds_spread, cds_recovery, cds_tenor)
+    given = (assets, equity, default_probability, equity_volatility, volatility)
+    targets = Targets.checked(names, given, quotes.probability)
+    options = Options(paths, seed, method, sampler, workers, executor, progress)
 
-    model, found, steps = fit(network, market, observed, options)
-    index = firm_index(network)
-    given = {"equity": observed.equity, "equity_volatility": observed.volatility}
-    tables = {"firms": pd.DataFrame(found | given, index=index)}
-    settings: dict[str, Any] = {"rate": model.rate, "maturity": model.maturity, "steps": steps}
-    if steps:
-        name = method if isinstance(method, str) else method.name
-        run = {"paths": options.paths, "seed": options.seed, "method": name, "sampler": sampler}
-        settings = run | settings
+    found = fit(network, market, targets, options, ~np.isnan(quotes.spread))
+    model, index = found.model, firm_index(network)
+    tables = {"firms": firm_table(found, targets, quotes, index)}
+    settings = found.settings | {
+        "rate": model.rate,
+        "maturity": model.maturity,
+        "steps": found.steps,
+    }
     if isinstance(model.correlation, Factors):
         loadings = pd.DataFrame(model.correlation.loadings, index=index)
         tables["loadings"] = loadings.rename(columns=lambda k: f"factor_{k + 1}")
@@ -121,4 +135,11 @@ def calibrate(
         tables["correlation"] = pd.DataFrame(model.correlation, index, list(names))
     else:
         settings["correlation"] = model.correlation
-    return CalibrationResult(tables, settings, network.notes, fingerprints(network, model))
+    if model.jumps:
+        tables["jumps"] = sources.as_table(model.jumps, names)
+    notes = (
+        *network.notes,
+        *remarks(found, targets, quotes),
+        *warn(cautions(network, found, targets)),
+    )
+    return CalibrationResult(tables, settings, notes, fingerprints(network, model))
