@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from crosshold.files.market import figures
 from crosshold.files.market.columns import term_of, terms_in_columns
 from crosshold.files.settings import RATIOS, Settings
 from crosshold.models.arrays import Array, Mask, Names
@@ -59,6 +60,10 @@ class Firms:
     money_units: Mapping[str, str]
     terms: Mapping[str, object]
     """Keys of [market] that are given as columns."""
+    figures: Mapping[str, Array]
+    """What a calibration may be fitted to, beside equity and its volatility."""
+    is_mixed: bool
+    """Whether it is to be fitted to more than those two."""
 
     @property
     def names(self) -> Names:
@@ -84,7 +89,11 @@ def read_firms(settings: Settings, record: Record, *, market: bool) -> Firms:
     require_at_most(len(table.rows), MAX_FIRMS + 1, f"rows in {table.label}", "Merge small firms.")
     classes = classes or _evident_classes(table)
     owed = [f"debt_{name}" for name in classes] if classes else ["debt"]
-    basis, needed = _basis(table, owed, market)
+    further = figures.further_columns_of(table) if market else {}
+    is_mixed = bool(further) and _is_mixed(table, settings, further, defaults[risk])
+    basis, needed = _basis(table, owed, market, is_mixed)
+    if is_mixed:
+        defaults |= dict.fromkeys((risk, "market_cap", *["equity"] * (basis != "book")), True)
     if totals:
         needed.append("interbank_assets")
     lacking = table.lacks("name", *needed, otherwise=_other_ways(table, needed, market))
@@ -105,18 +114,22 @@ def read_firms(settings: Settings, record: Record, *, market: bool) -> Firms:
         record.notes.extend(
             f"The column {word} of {table.label} is not used: total_assets and equity give it."
             for word in ("assets", "debt")
-            if word in table.found and word not in values
+            if word in table.found and word not in values and not (is_mixed and word in further)
         )
     skipped = {*RESERVED, *owed, *["outside_debt"] * (basis == "outside")}
     attributes = further_columns(table, {*skipped, *values})
     attributes = attributes.assign(**{w: v for w, v in values.items() if w not in skipped})
     terms = terms_in_columns(table, settings.values, may_set=True)
+    table.found.update(further)
+    seen = figures.read_figures(table, names, settings, is_mixed) if market else {}
     with record.gathering():
         table.problems.raise_any()
     if len(set(names)) < len(names):
         debt = debt * np.nan  # nothing can be checked against it
     index, units = NameIndex(names), table.money_units
-    return Firms(table.label, index, basis, classes, debt, values, attributes, units, terms)
+    return Firms(
+        table.label, index, basis, classes, debt, values, attributes, units, terms, seen, is_mixed
+    )
 
 
 def is_plain_attribute(name: str) -> bool:
@@ -163,9 +176,27 @@ def _evident_classes(table: Table) -> Names | None:
     return tuple(classes)
 
 
-def _basis(table: Table, owed: list[str], market: bool) -> tuple[str, list[str]]:
+def _is_mixed(table: Table, settings: Settings, further: dict[str, int], has_risk: bool) -> bool:
+    """Whether some firms need other figures than equity and its volatility."""
+    value = "market_cap" if "market_cap" in table.found else "equity"
+    if not {value, "equity_volatility", "default_probability", figures.SPREAD} & {
+        *table.found,
+        *further,
+    }:
+        return False
+    lacks_risk = not has_risk and figures.has_gaps(table, "equity_volatility")
+    return "fit" in figures.options_of(settings) or lacks_risk or figures.has_gaps(table, value)
+
+
+def _basis(table: Table, owed: list[str], market: bool, is_mixed: bool) -> tuple[str, list[str]]:
     """What the debt figures are, and the columns that are then needed."""
     has = table.found.__contains__
+    if is_mixed and not (has("market_cap") or has("equity")):
+        return (
+            ("outside", ["outside_debt"])
+            if has("outside_debt") and not has(owed[0])
+            else ("face", [*owed])
+        )
     value = "assets" if not market else "market_cap" if has("market_cap") else "equity"
     plain = owed == ["debt"]
     if has(value) and (has("debt") if plain else not market or not has("total_assets")):

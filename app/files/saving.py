@@ -1,6 +1,5 @@
 """A system as the text of files that `load` reads back to the same numbers."""
 
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -9,8 +8,9 @@ from scipy import sparse
 
 from crosshold.files import firms as firm_columns
 from crosshold.files.market.fire_sales import sales_tables
+from crosshold.files.market.jumps import jumps_text
 from crosshold.files.settings import FORMAT, MAX_SYSTEM_BYTES, RATIOS
-from crosshold.files.toml_text import toml_section
+from crosshold.files.toml_text import percentage, toml_section
 from crosshold.models.correlation import Factors
 from crosshold.models.errors import InputError, listed
 from crosshold.models.limits import require_at_most
@@ -65,13 +65,14 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
         matrix = pd.DataFrame(correlation, pd.Index(network.names, name=corner), network.names)
         correlation = table("correlation.csv", matrix)
     doubtful = abs(model.rate) > (RATIOS["rate"].doubtful or 0)
-    rate = _percentage(model.rate) if doubtful else model.rate
+    rate = percentage(model.rate) if doubtful else model.rate
     market = {"rate": rate, "maturity": model.maturity, "correlation": correlation}
     toml = f"{toml_section(top)}\n[market]\n{toml_section(market)}"
     if sales := network.fire_sales:
         sales.require_within(model.assets)
         named = {key: table(f"{key}.csv", frame) for key, frame in sales_tables(sales).items()}
         toml += f"\n[fire_sales]\n{toml_section(named)}"
+    toml += jumps_text(model)
     remedy = "Give what varies by firm as columns of the firms table."
     require_at_most(len(toml.encode()), MAX_SYSTEM_BYTES - 2**12, "bytes in system.toml", remedy)
     return {"system.toml": toml} | {name: _text(name, frame) for name, frame in tables.items()}
@@ -108,7 +109,7 @@ def _firms(network: Network, model: Merton, layered: bool) -> tuple[pd.DataFrame
     percent = network.attributes.attrs.get("percent", {})
     for name in attributes.select_dtypes("number").columns.intersection(list(percent)):
         if percent[name] == "cells":
-            attributes[name] = attributes[name].map(_percentage, na_action="ignore")
+            attributes[name] = attributes[name].map(percentage, na_action="ignore")
         elif name not in settings.get("columns", ()):
             attributes = attributes.rename(columns={name: f"{name} (%)"})
     return pd.concat([frame, attributes], axis=1), settings
@@ -121,10 +122,6 @@ def _capital_rule(network: Network) -> dict[str, object]:
         key: values[0] if len(set(values)) == 1 else dict(zip(network.names, values, strict=True))
         for key, values in by_firm.items()
     }
-
-
-def _percentage(fraction: float) -> str:
-    return f"{Decimal(repr(float(fraction))).scaleb(2):f}%"
 
 
 def _reads_as_numbers(column: pd.Series) -> bool:

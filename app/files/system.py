@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from crosshold.files.firms import Firms, read_firms
+from crosshold.files.market.jumps import read_jumps
 from crosshold.files.market.terms import by_firm, correlation_of, horizon_of
 from crosshold.files.network import read_structure
 from crosshold.files.settings import Settings, keyword_settings, read_settings
@@ -93,6 +94,7 @@ def _system(settings: Settings, record: Record) -> System:
         correlation = correlation_of(settings, record, firms)
     record.raise_any()
     assert volatility is not None
+    jumps = read_jumps(settings, firms, structure.horizon.maturity)
     drift = by_firm("drift", settings, record, firms)
     if settings.prices is not None:
         record.notes.append("The prices table is for calibration, and is not used here.")
@@ -104,6 +106,7 @@ def _system(settings: Settings, record: Record) -> System:
             correlation,
             *structure.horizon,
             drift=drift,
+            jumps=jumps,
             names=firms.names,
         )
     return System(network, model, record.inputs, columns_read(record))

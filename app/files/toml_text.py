@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Mapping
+from decimal import Decimal
 
 
 def toml_section(values: Mapping[str, object]) -> str:
@@ -23,3 +24,8 @@ def toml_value(value: object, tall: bool = False) -> str:
         )
     # JSON's strings, numbers and truth values are TOML's, but for one control character.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
+
+
+def percentage(fraction: float) -> str:
+    """Text that reads back as exactly this number."""
+    return f"{Decimal(repr(float(fraction))).scaleb(2):f}%"

@@ -23,13 +23,14 @@ from crosshold.report.kinds import result_class
 from crosshold.report.tidy import tidy_tables
 
 RECORD = "result.json"
-FORMAT = 1
+# Format 2 adds jumps. A result without them stays in format 1, which every release reads.
+FORMAT = 2
 
 
 def record_text(result: Result, files: Mapping[str, str]) -> str:
     """`files` has the hash of each file that is written beside the record."""
     record = {
-        "format": FORMAT,
+        "format": FORMAT if "jumps" in {*result.tables, *result.settings} else 1,
         **_facts(result, encoded(result.settings)),
         "files": dict(files),
         "tables": {name: encoded_frame(table) for name, table in result.tables.items()},

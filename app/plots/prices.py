@@ -73,9 +73,25 @@ def plot_greek(
 def plot_calibration(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
     """Fitted volatilities of outside assets beside the observed ones of equity."""
     firms = axes.table_of(result, "firms", "equity_residual", source="`calibrate`")
-    shown = firms.loc[axes.largest(firms["equity"], most)].assign(equity_volatility_se=0.0)
+    label, key = "equity, observed", "equity_volatility"
+    if firms[key].isna().any():
+        label, key = "equity, observed or fitted", "fitted_equity_volatility"
+    size = firms["fitted_equity" if "fitted_equity" in firms else "equity"]
+    shown = firms.loc[axes.largest(size, most)].assign(equity_volatility_se=0.0)
     series = {
-        "equity, observed": Points.of(shown, "equity_volatility"),
+        label: Points.of(shown, key),
         "outside assets, fitted": Points.of(shown, "volatility"),
     }
     return marks.dot_rows(ax, shown.index, len(firms), series, "Yearly volatility")
+
+
+def plot_cds_spreads(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
+    """The CDS spreads of a fitted model beside the market's, widest first."""
+    firms = axes.table_of(result, "firms", "cds_spread", source="`calibrate` with CDS spreads")
+    quoted = firms.dropna(subset="cds_spread").assign(cds_spread_se=0.0)
+    shown = quoted.loc[axes.largest(quoted["cds_spread"], most)]
+    series = {
+        "market": Points.of(shown, "cds_spread", BASIS_POINTS),
+        "fitted model": Points.of(shown, "fitted_cds_spread", BASIS_POINTS),
+    }
+    return marks.dot_rows(ax, shown.index, len(quoted), series, "CDS spread in basis points")

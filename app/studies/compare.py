@@ -82,6 +82,7 @@ def compare_methods(
 
     n = network.size
     fill = RandomSampler(model.dependence, n).stream(np.random.SeedSequence(seed), (paths,))
+    further = np.random.default_rng([seed, 1])
     rounds = min(paths, max(ROUNDS, math.ceil(paths * n / ROUND_FLOATS)))
     with single_threaded_blas():
         reference = resolve("auto").prepare(network)
@@ -89,7 +90,8 @@ def compare_methods(
         for numbers in np.array_split(np.arange(paths), rounds):
             shocks, assets = np.empty((2, len(numbers), n))
             fill(shocks, np.ones(len(numbers)))
-            expected = solve_all(reference, model.at_maturity(shocks, assets)).value
+            extras = further.standard_normal((len(numbers), len(model.extra_shocks)))
+            expected = solve_all(reference, model.at_maturity(shocks, assets, extras)).value
             for entrant in entrants:
                 if entrant.seconds <= seconds:
                     entrant.clear(assets, expected)

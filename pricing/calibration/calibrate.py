@@ -30,6 +30,7 @@ class CalibrationResult(Result):
     kind = "calibration"
 
     firms = Table()
+    jumps = Table("The model has no jumps.")
 
     @property
     def model(self) -> Merton:

@@ -68,7 +68,7 @@ def firm_table(fit: Fit, targets: Targets, quotes: Quotes, index: pd.Index) -> p
     figures |= {FIGURES[key]: targets.values[key] for key in shown}
     # A firm without equity has no equity volatility.
     fit.values[EQUITY_VOLATILITY, ~np.isfinite(fit.values[EQUITY_VOLATILITY])] = np.nan
-    if not targets.given[shown].all():
+    if not targets.given[[EQUITY, EQUITY_VOLATILITY]].all() or is_quoted.any():
         figures |= {f"fitted_{FIGURES[key]}": estimate(key) for key in shown}
     if is_quoted.any():
         chance, error = np.where(

@@ -15,7 +15,7 @@ _TABLES = ("firms", "holdings", "correlation")
 
 
 def calibrate(system: options.SystemFile, run: options.Run, output: options.Output) -> None:
-    """Fit outside assets and volatilities to the stock market.
+    """Fit outside assets and volatilities to the stock market, CDS spreads or probabilities.
 
     With --out, the fitted system is written as system.toml, which the other commands read.
     """
@@ -31,14 +31,14 @@ def calibrate(system: options.SystemFile, run: options.Run, output: options.Outp
         SYSTEM,
         "correlation.csv",
         "loadings.csv",
+        "jumps.csv",
         *(f"{PREFIX}{table}.csv" for table in _TABLES),
     ]
     command = Command(output, calibration.CalibrationResult, further=names)
     command.add_inputs(seen.inputs, system)
     command.network = seen.network
-    market = (seen.equity, seen.equity_volatility, seen.correlation, seen.rate, seen.maturity)
     with command.simulating(run, "Calibrating") as common:
-        result = calibration.calibrate(seen.network, *market, **common)
+        result = calibration.calibrate(**seen.arguments, **common)
     summary, files = summary_of(result), None
     where = "--out DIR writes the fitted system, for the other commands to read."
     if output.out is not None:

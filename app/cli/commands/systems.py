@@ -60,7 +60,7 @@ def check(system: options.SystemFile, output: options.Output) -> None:
         loaded: System | Observations = load_system(system)
     except InputError as error:
         # A file of market data has no outside assets or volatilities until it is calibrated.
-        if "`crosshold calibrate`" not in str(error):
+        if "`crosshold calibrate`" not in str(error) and "is empty" not in str(error):
             raise
         try:
             loaded = load_observations(system)

@@ -43,8 +43,12 @@ def read_prices(
     index: NameIndex,
     needed: Collection[str],
     until: datetime.date | None,
+    optional: Collection[str] = (),
 ) -> tuple[pd.DataFrame, str]:
-    """Prices by date up to `until` for the `needed` firms, and the tables' name for messages."""
+    """Prices by date up to `until` for the `needed` firms, and the tables' name for messages.
+
+    Those of them that are `optional` may be absent.
+    """
     frames, others, labels = [], list[str](), []
     faults = Record()
     for source in sources:
@@ -60,7 +64,7 @@ def read_prices(
     prices = _together(frames, label)
     problems = Problems(label)
     problems.add_each(
-        (name for name in needed if name not in prices),
+        (name for name in needed if name not in prices and name not in optional),
         lambda name: (
             f"there are no prices for {name!r}.{suggestion(name, others).replace(*_INSTEAD)} "
             "Add them under the name that the firms table uses."
@@ -69,7 +73,7 @@ def read_prices(
     problems.raise_any()
     if others:
         record.notes.append(f"{label} also has {listed(others)}: not firms, so not used.")
-    return prices[list(needed)], label
+    return prices[[name for name in needed if name in prices]], label
 
 
 def _together(frames: list[pd.DataFrame], label: str) -> pd.DataFrame:

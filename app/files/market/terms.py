@@ -5,15 +5,16 @@ import numpy as np
 from crosshold.files.firms import Firms
 from crosshold.files.market.correlation import read_correlation
 from crosshold.files.market.curve import Terms, read_horizon
-from crosshold.files.settings import Settings
+from crosshold.files.settings import Settings, number_or_column
 from crosshold.models import arrays
 from crosshold.models import correlation as correlations
 from crosshold.models.arrays import Array, Names, Numbers
-from crosshold.models.errors import InputError
+from crosshold.models.errors import InputError, unknown
 from crosshold.models.from_data import curves
 from crosshold.models.from_data.curves import Horizon
 from crosshold.models.from_data.repair import repaired
 from crosshold.models.merton import MAX_LOG_GROWTH
+from crosshold.tables.formats.cells import squashed
 from crosshold.tables.problems import in_file
 from crosshold.tables.source import Record, Source
 
@@ -91,3 +92,28 @@ def by_firm(key: str, settings: Settings, record: Record, firms: Firms) -> Array
         f"which is used for {blank.sum() or 'none'} of them."
     )
     return np.where(blank, default, column)
+
+
+def number_or_attribute(given: object, key: str, firms: Firms, doubtful: float) -> Numbers:
+    """A number, numbers by firm, or those of the column that is named.
+
+    Without a percent sign, a number beyond `doubtful` may have been meant to have one.
+    """
+    found: Numbers = number_or_column(given, key)
+    is_clear = isinstance(given, str) and "%" in given
+    if isinstance(found, str):
+        alike = [name for name in firms.attributes if squashed(str(name)) == squashed(found)]
+        if len(alike) != 1:
+            raise unknown(f"column for {key}:", found, map(str, firms.attributes))
+        sign = firms.attributes.attrs.get("percent", {}).get(alike[0])
+        found = arrays.floats(firms.attributes[alike[0]], f"The column {found!r}")
+        found, is_clear = found / (100 if sign == "header" else 1), sign is not None
+    elif not isinstance(found, int | float):
+        return found
+    values = np.ravel(arrays.floats(found, key))
+    if not is_clear and len(large := values[np.abs(values) > doubtful]):
+        raise InputError(
+            f"{key} is {large[0]:g}, which as a fraction is {100 * large[0]:g}%. Write "
+            f'{large[0] / 100:g} or "{large[0]:g}%", or "{100 * large[0]:g}%" if that is meant.'
+        )
+    return found

@@ -1,5 +1,7 @@
 """What a calibration found."""
 
+import pandas as pd
+
 from crosshold.pricing.calibration.calibrate import CalibrationResult
 from crosshold.report.charts import rows_chart, rows_for
 from crosshold.report.numerals import number
@@ -7,25 +9,54 @@ from crosshold.report.summary import Summary, amount, named, summarise
 from crosshold.report.views import View
 from crosshold.text import counted
 
+_FIGURES = {
+    "equity": "equity values",
+    "equity_volatility": "equity volatilities",
+    "default_probability": "default probabilities",
+}
+
 
 @summarise.register
 def calibration_summary(result: CalibrationResult) -> Summary:
     firms, steps = result.tables["firms"], result.settings["steps"]
-    misses = firms[["equity_residual", "equity_volatility_residual"]].abs().max()
+    fitted = [key for key in _FIGURES if key in firms and firms[key].notna().any()]
+    misses = [
+        f"{number(firms[f'{key}_residual'].abs().max(), 2)} for {_FIGURES[key]}" for key in fitted
+    ]
     low, high = str(firms["volatility"].idxmin()), str(firms["volatility"].idxmax())
     findings = [
         f"The fit of {counted(len(firms), 'firm')} "
-        + (f"took {counted(steps, 'step')}. " if steps else "is in closed form. ")
-        + f"The largest relative residual is {number(misses.iloc[0], 2)} for equity values and "
-        f"{number(misses.iloc[1], 2)} for equity volatilities.",
+        + (f"took {counted(steps, 'step')}." if steps else "is in closed form.")
+        + f" The largest relative residual is {named(misses)}." * bool(misses),
         f"Volatilities of outside assets run from {amount(firms.loc[low], 'volatility')} "
         f"({named([low])}) to {amount(firms.loc[high], 'volatility')} ({named([high])}).",
     ]
-    observed = ("equity", "equity_volatility", "equity_residual", "equity_volatility_residual")
-    views = [
-        View("Fitted outside assets", firms, ("assets", "volatility"), "equity"),
-        View("Observations, and fitted over observed less 1", firms, observed, "equity"),
-    ]
+    observed = (*fitted, *(f"{key}_residual" for key in fitted))
+    rank = "fitted_equity" if "fitted_equity" in firms else "equity"
+    views = [View("Fitted outside assets", firms, ("assets", "volatility"), rank)]
+    if fitted:
+        views.append(View("Observations, and fitted over observed less 1", firms, observed, rank))
+    if "fitted_equity" in firms:
+        implied = [f"fitted_{key}" for key in _FIGURES]
+        views.append(View("What the fitted model gives", firms, implied, rank))
     caption = "Leverage makes equity more volatile than the assets behind it."
     charts = [rows_chart("Volatilities", "plot_calibration", result, rows_for(len(firms)), caption)]
+    if "cds_spread" in firms:
+        quoted = firms.dropna(subset="cds_spread")
+        findings.append(_spreads(quoted))
+        views.append(View("CDS spreads", quoted, ("cds_spread", "fitted_cds_spread"), "cds_spread"))
+        caption = "A firm that was fitted to its spread matches it. For the others this is a test."
+        rows = rows_for(len(quoted))
+        charts.append(rows_chart("CDS spreads", "plot_cds_spreads", result, rows, caption))
+    if "jumps" in result.tables:
+        views.append(View("Jumps, as given", result.tables["jumps"]))
     return Summary("Calibration", findings, views, charts)
+
+
+def _spreads(quoted: pd.DataFrame) -> str:
+    ratios = (quoted["fitted_cds_spread"] / quoted["cds_spread"]).dropna()
+    return (
+        f"For {counted(len(quoted), 'firm')} with a CDS quote, the fitted spread is from "
+        f"{number(ratios.min(), 3)} to {number(ratios.max(), 3)} times the market's, with a median "
+        f"of {number(ratios.median(), 3)}."
+    )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from crosshold.engine.clearing import clear
+from crosshold.models.jumps.sources import as_table
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import Result, Table, fingerprints
@@ -23,6 +24,7 @@ class Overview(Result):
     system = Table()
     columns = Table()
     markets = Table("The network has no fire sales.")
+    jumps = Table("The model has no jumps.")
 
 
 def overview(network: Network, model: Merton, columns: pd.DataFrame) -> Overview:
@@ -65,6 +67,8 @@ def overview(network: Network, model: Merton, columns: pd.DataFrame) -> Overview
             "discount_if_all_sold": sales.discounts(np.ones(len(debt))),
         }
         tables["markets"] = pd.DataFrame(terms, index=pd.Index(sales.markets, name="market"))
+    if model.jumps:
+        tables["jumps"] = as_table(model.jumps, network.names)
     notes = (*network.notes, *opening_notes(network, model))
     settings = {"rate": model.rate, "maturity": model.maturity, "default_costs": network.has_costs}
     return Overview(tables, settings, notes, fingerprints(network, model))
@@ -84,6 +88,8 @@ def overview_summary(result: Overview) -> Summary:
     firms, views = result.tables["firms"], []
     if "markets" in result.tables:
         views.append(View("Markets for fire sales", result.tables["markets"], rank="held"))
+    if "jumps" in result.tables:
+        views.append(View("Jumps", result.tables["jumps"]))
     if "columns" in result.tables:
         views.append(View("How the columns were read", result.tables["columns"], most=200))
     if "system" not in result.tables:

@@ -19,8 +19,9 @@ from crosshold.models.limits import MAX_HOLDINGS, require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.stress.scenarios.columns import Columns
+from crosshold.pricing.stress.scenarios.jumps import with_jumps_moved
 from crosshold.pricing.stress.scenarios.markets import repriced, sales_of, selected_markets
-from crosshold.pricing.stress.scenarios.shocks import FRACTIONS, Shock
+from crosshold.pricing.stress.scenarios.shocks import FRACTIONS, JUMPS, Shock
 
 System: TypeAlias = tuple[Network, Merton]
 
@@ -37,6 +38,12 @@ def shocked(shock: Shock, network: Network, model: Merton, columns: Columns) -> 
         return _price(shock, network, model, columns)
     if shock.on in ("impact", "max_leverage"):
         return _selling(shock, network, columns), model
+    if shock.on in JUMPS:
+        chosen = columns.select(shock.where)
+        by = columns.amounts(shock.operation[1], chosen)
+        return network, with_jumps_moved(
+            shock, model, chosen, lambda old: _moved(shock, old, by * _unit(shock, old, columns))
+        )
     old = getattr(model, shock.on)
     if shock.on in ("rate", "maturity"):
         amount = columns.one_number(shock.operation[1], shock.on) * _unit(shock, old, columns)

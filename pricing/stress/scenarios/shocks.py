@@ -30,10 +30,15 @@ Target: TypeAlias = Literal[
     "price",
     "impact",
     "max_leverage",
+    "jump_intensity",
+    "jump_size",
+    "jump_mean",
+    "jump_deviation",
 ]
 TARGETS = get_args(Target)
+JUMPS = tuple(target for target in TARGETS if target.startswith("jump_"))
 # On these, "2%" is 0.02. On any other target it is 2% of the value.
-FRACTIONS = ("volatility", "correlation", "rate", "holdings")
+FRACTIONS = ("volatility", "correlation", "rate", "holdings", "jump_mean", "jump_deviation")
 OPERATIONS = ("times", "plus", "minus", "to")
 MAX_SCENARIOS = 10_000
 # A number, a column's name, a Series by firm, or a sweep.
@@ -41,7 +46,7 @@ Amount: TypeAlias = "float | str | pd.Series[Any] | Sweep | Mapping[str, object]
 
 # The targets that each optional key goes with.
 _OPTIONS = {
-    "where": ("assets", "volatility", "correlation", "debt", "holdings", "max_leverage"),
+    "where": ("assets", "volatility", "correlation", "debt", "holdings", "max_leverage", *JUMPS),
     "wipe_out": ("assets",),
     "debt_class": ("debt", "holdings"),
     "keep": ("debt",),
@@ -50,6 +55,7 @@ _OPTIONS = {
     "issuer": ("holdings",),
     "accrue": ("rate", "maturity"),
     "market": ("price", "impact"),
+    "source": JUMPS,
 }
 _CHOICES = {"keep": ("shares", "amounts"), "kind": ("debt", "equity", "both")}
 _KEYS = ("on", *OPERATIONS, "scale", *(key.removeprefix("debt_") for key in _OPTIONS))
@@ -95,7 +101,8 @@ class Shock:
     ----------
     on
         "assets", "volatility", "correlation", "rate", "maturity", "debt" or "holdings"; with fire
-        sales also "price", "impact" or "max_leverage".
+        sales also "price", "impact" or "max_leverage"; with jumps also "jump_intensity",
+        "jump_size" (the loading), "jump_mean" or "jump_deviation".
     where
         The firms: a name, a list of names, or a mapping from columns to values. By default all.
     times, plus, minus, to
@@ -115,6 +122,8 @@ class Shock:
         For rate or maturity: whether debt is accrued again, so that it keeps its value today.
     market
         For price or impact: the name of a market, or a list of names. By default all.
+    source
+        For jumps: the name of one source, or its place from 1. By default all.
 
     Examples
     --------
@@ -138,6 +147,7 @@ class Shock:
     issuer: Selector | None = None
     accrue: bool | None = None
     market: str | Sequence[str] | None = None
+    source: str | int | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.on, str) or self.on not in TARGETS:
@@ -160,6 +170,11 @@ class Shock:
             raise InputError(
                 f"the shock on {self.on} has {' and '.join(given) or 'no amount'}. "
                 "Give exactly one of times, plus, minus or to; use two shocks for two changes."
+            )
+        if self.on == "jump_size" and self.times is None:
+            raise InputError(
+                "jump_size scales whole jumps, so it takes times. For a change by an amount, "
+                "shock jump_mean or jump_deviation."
             )
         self._require_clear_percentages()
 
@@ -203,6 +218,7 @@ class Shock:
         words: list[str] = [self.kind] if self.kind in ("debt", "equity") else []
         words += [self.on, *([f"of class {self.debt_class!r}"] if self.debt_class else [])]
         words += [f"of {listed(self.market)}"] if self.market else []
+        words += [] if self.source is None else [f"of source {self.source!r}"]
         words += ["wiped out" if self.wipe_out else f"{operation} {_shown(amount, is_relative)}"]
         words += [] if self.scale is None else [f"scaled by {_shown(self.scale)}"]
         selectors: dict[str, Any] = {

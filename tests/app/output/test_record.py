@@ -81,7 +81,7 @@ def test_a_reformatted_record_still_loads(tmp_path):
     [
         (lambda text: text[:-200], "not complete JSON"),
         (lambda text: text.replace('"seed":7', '"seed":8'), "checksum"),
-        (lambda text: text.replace('"format":1', '"format":2'), "newer release"),
+        (lambda text: text.replace('"format":1', '"format":3'), "newer release"),
         (lambda text: "[1]", "no format number"),
         (lambda text: '{"format": 1}', "damaged"),
     ],
