@@ -207,7 +207,7 @@ def _figures(run: Sensitivities) -> dict[int, Estimate]:
     missed = np.minimum(simulation.unseen, simulation.probability_bounds) / 2
     volatility = run.equity_volatility
     return {
-        EQUITY: Estimate.of(valuation.equity, valuation.unseen_equity_errors()),
+        EQUITY: Estimate.of(valuation.equity, valuation.unseen_equity),
         PROBABILITY: valuation.defaults,
         EQUITY_VOLATILITY: Estimate.of(volatility, missed * np.nan_to_num(volatility[0])),
     }

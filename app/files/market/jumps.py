@@ -22,7 +22,7 @@ _SIZES = ("mean", "deviation")
 
 
 def read_jumps(settings: Settings, firms: Firms, maturity: float) -> tuple[Jumps, ...]:
-    given, found = settings.values.get("jumps") or [], []
+    given, found = settings.values.get("jumps") or [], list[Jumps]()
     sections = given if isinstance(given, list | tuple) else [given]
     for place, section in enumerate(sections, 1):
         with in_file(f"{settings.label}, [[jumps]]" + f" {place}" * (len(sections) > 1)):
