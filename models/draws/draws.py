@@ -109,6 +109,16 @@ class Draws(Immutable):
         return self._seen(self._summary.mean)
 
     @property
+    def variance(self) -> Array:
+        return self._seen(np.sqrt(self._summary.variance)) ** 2
+
+    @property
+    def marks(self) -> list[str]:
+        """For each firm, text that is equal only if its draws and their weights are."""
+        pairs = zip(self._order, self._scale.tolist(), strict=True)
+        return [f"{self._summary.digests[column]}*{scale}" for column, scale in pairs]
+
+    @property
     def examples(self) -> Array:
         """A few ordinary draws, picked by weight."""
         return self._seen(self._summary.examples)
@@ -146,22 +156,12 @@ class Draws(Immutable):
         order = arrays.order_of(self.names or names, names, "the draws")
         return self._changed(names=names, _order=self._order[order], _scale=self._scale[order])
 
-    def differs_from(self, other: object) -> Mask:
-        """The firms whose discounted assets are not the same on every path."""
-        if not (isinstance(other, Draws) and self.discount == other.discount):
-            return np.ones(self.size, dtype=bool)
-        return np.asarray((self._digests != other._digests) | (self._scale != other._scale))
-
     def identity(self) -> tuple[str, list[Array | float]]:
-        return f"Draws {' '.join(self._digests)}", [self._scale, self.rate, self.maturity]
+        return " ".join(self.marks), [self.rate, self.maturity]
 
     def __repr__(self) -> str:
         terms = f"rate {self.rate:g}, maturity {self.maturity:g}"
         return f"<Draws: {self.paths:,} paths of {self.size} firms, {terms}>"
-
-    @property
-    def _digests(self) -> "np.ndarray[Any, np.dtype[np.str_]]":
-        return np.array(self._summary.digests)[self._order]
 
     def _seen(self, stored: Array) -> Array:
         return np.ascontiguousarray(stored[..., self._order] * self._scale)

@@ -86,6 +86,7 @@ class Summary(NamedTuple):
     largest_weight: float
     effective_paths: float
     mean: Array
+    variance: Array
     examples: Array
     digests: list[str]
     """Of each firm's draws with their weights."""
@@ -94,14 +95,8 @@ class Summary(NamedTuple):
 def summarised(rows: Rows, names: Names | None) -> Summary:
     """One pass over the draws, which also checks them."""
     n = len(names) if names else next(rows.blocks(1), (np.empty((0, 1)),))[0].shape[1]
-    paths, total, largest, length, sums, examples = (
-        0,
-        0.0,
-        0.0,
-        0.0,
-        np.zeros(n),
-        np.zeros((EXAMPLES, n)),
-    )
+    paths, total, largest, length = 0, 0.0, 0.0, 0.0
+    mean, variance, examples = np.zeros(n), np.zeros(n), np.zeros((EXAMPLES, n))
     *columns, weighing = (hashlib.sha256() for _ in range(n + 1))
     random = np.random.default_rng(0)
     for assets, weights in rows.blocks(max(BLOCK // n, 1)):
@@ -111,10 +106,14 @@ def summarised(rows: Rows, names: Names | None) -> Summary:
         for digest, column in zip(columns, assets.T, strict=True):
             digest.update(column.astype("<f8").tobytes())
         if top := float(weights.max()):
-            largest, sums = max(largest, top), sums + weights @ assets
+            largest, share, chances = max(largest, top), weights.sum() / total, weights / weights.sum()
+            centre = chances @ assets
+            variance += share * (chances @ (assets - centre) ** 2 - variance)
+            variance += share * (1 - share) * (centre - mean) ** 2
+            mean += share * (centre - mean)
             length = math.hypot(length, top * float(np.linalg.norm(weights / top)))
-            renewed = random.random(EXAMPLES) < weights.sum() / total
-            examples[renewed] = random.choice(assets, renewed.sum(), p=weights / weights.sum())
+            renewed = random.random(EXAMPLES) < share
+            examples[renewed] = random.choice(assets, renewed.sum(), p=chances)
     if paths < 2 or largest == total:
         raise InputError(
             f"{rows.place()} must have at least two paths with a positive weight, or no error can "
@@ -122,7 +121,7 @@ def summarised(rows: Rows, names: Names | None) -> Summary:
         )
     digests = [hashlib.sha256(c.digest() + weighing.digest()).hexdigest() for c in columns]
     effective = (total / length) ** 2
-    return Summary(paths, total / paths, largest, effective, sums / total, examples, digests)
+    return Summary(paths, total / paths, largest, effective, mean, variance, examples, digests)
 
 
 def _require_amounts(
