@@ -9,7 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 from crosshold.models.errors import unknown
-from crosshold.plots import axes
+from crosshold.plots import axes, marks
+from crosshold.plots.marks import Points
 from crosshold.plots.sizes import rows_height
 from crosshold.pricing.result import Result
 from crosshold.pricing.stress.scenarios.scenario import BASE
@@ -68,3 +69,17 @@ def plot_capital_ratios(
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{axes.short_number(100 * x)}%"))
     ax.set_xlabel("Capital ratio" + " at the expected value" * ("capital_ratio_se" in firms))
     return ax
+
+
+def plot_breaches(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
+    """The probabilities of a breach and of a default, from `systemic_risk`."""
+    source = "`systemic_risk` with a capital_ratio"
+    firms = axes.table_of(result, "firms", "breach_probability", source=source, levels=1)
+    shown = firms.loc[axes.largest(firms["breach_probability"], most)]
+    series = {
+        "default": Points.of(shown, "default_probability"),
+        # The table's effective paths are those of defaults.
+        "breach": Points.of(shown.drop(columns="effective_paths"), "breach_probability"),
+    }
+    label = f"Probability ({axes.measure_of(result)})"
+    return marks.dot_rows(ax, shown.index, len(firms), series, label, ceiling=1)

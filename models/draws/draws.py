@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from crosshold.models import arrays
-from crosshold.models.arrays import Array, Immutable, Indices, Mask, Names, frozen
+from crosshold.models.arrays import Array, Immutable, Indices, Names, frozen
 from crosshold.models.draws.rows import BLOCK, Rows, Summary, in_memory, summarised
 from crosshold.models.errors import InputError
 from crosshold.models.from_data.curves import Date, DayCount, Maturity, Rate, horizon
@@ -172,12 +172,12 @@ class Draws(Immutable):
         return changed
 
 
-def with_a_law(model: Law | Draws, analysis: str) -> Law:
+def with_a_law(model: Law | Draws) -> Law:
     """Refuse draws for an analysis that must move assets or draw further paths."""
     if isinstance(model, Draws):
         raise InputError(
-            f"{analysis} needs the law of outside assets, and Draws are only a sample from it. "
-            "Use a Merton model, or change the draws by a scenario of a stress test."
+            "This analysis needs the law of outside assets, to vary it or to draw further paths, "
+            "and draws are only a sample. Use a Merton model, or shock the draws in a stress test."
         )
     return model
 

@@ -106,7 +106,11 @@ def summarised(rows: Rows, names: Names | None) -> Summary:
         for digest, column in zip(columns, assets.T, strict=True):
             digest.update(column.astype("<f8").tobytes())
         if top := float(weights.max()):
-            largest, share, chances = max(largest, top), weights.sum() / total, weights / weights.sum()
+            largest, share, chances = (
+                max(largest, top),
+                weights.sum() / total,
+                weights / weights.sum(),
+            )
             centre = chances @ assets
             variance += share * (chances @ (assets - centre) ** 2 - variance)
             variance += share * (1 - share) * (centre - mean) ** 2

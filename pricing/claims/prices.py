@@ -5,19 +5,20 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from crosshold.engine.clearing import equilibrium_of
-from crosshold.engine.methods import MethodLike, resolve
-from crosshold.engine.solver import Solution
+from crosshold.engine.methods import MethodLike
 from crosshold.models import arrays
 from crosshold.models.arrays import Array
+from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import InputError, listed
 from crosshold.models.law import AssetLaw
 from crosshold.models.network import Network
 from crosshold.pricing.claims.contracts import Contract, Payoff
 from crosshold.pricing.claims.evaluation import NamedPayoff, read_only
+from crosshold.pricing.claims.paths import Equilibria
 from crosshold.pricing.claims.probes import Probes
 from crosshold.pricing.prices.price import warn
 from crosshold.pricing.result import Result, Table
+from crosshold.pricing.simulation.drawn import simulation_of
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
     Estimate,
@@ -49,7 +50,7 @@ class PayoffResult(Result):
 
 def price_payoffs(
     network: Network,
-    model: AssetLaw,
+    model: AssetLaw | Draws,
     payoffs: Mapping[str, Payoff | Contract],
     paths: int = 65536,
     seed: int = 0,
@@ -81,7 +82,7 @@ def price_payoffs(
     0.04
     """
     options = Options(paths, seed, method, sampler, workers, executor, progress)
-    simulation = Simulation(network, model, options)
+    simulation = simulation_of(network, model, options)
     claims, probes = bound_payoffs(network, payoffs), Probes(simulation)
     usual = np.array([probes.usual(claim) for claim in claims])
     sums = simulation.run([Departures(simulation, claims, usual)])
@@ -89,7 +90,7 @@ def price_payoffs(
     names, discount = pd.Index([claim.name for claim in claims], name="name"), model.discount
     support = effective_paths(sums["distance"], sums["distance_squares"])
     least, cautions = np.zeros(len(claims)), list[str]()
-    if simulation.model.variance.any():
+    if simulation.has_risk:
         least = _least_errors(simulation, sums, support, probes, claims, usual)
         cautions = _cautions(names, support, least)
     found = Estimate.of(discount * means(sums, "departure"), discount * least, discount * usual)
@@ -124,14 +125,12 @@ class Departures:
     """Sums of each payoff less its usual amount, so that a rare loss keeps its digits."""
 
     def __init__(self, simulation: Simulation, claims: list[NamedPayoff], usual: Array) -> None:
-        self._waterfall, self._claims, self._usual = simulation.waterfall, claims, usual
-        self._method = resolve(simulation.options.method).name
+        self._equilibria, self._claims, self._usual = Equilibria(simulation), claims, usual
         keys = ("departure", "distance", "distance_squares", "hit_squares", PEAK + "distance")
         self.shapes: dict[str, tuple[int, ...]] = dict.fromkeys(keys, usual.shape)
 
     def add(self, block: Block, sums: Sums) -> None:
-        solution = Solution(block.value, block.counts)
-        equilibrium = equilibrium_of(self._waterfall, block.assets, solution, self._method)
+        equilibrium = self._equilibria.of(block.assets, block.value, block.counts)
         paths = read_only(block.assets, equilibrium)
         departure = np.column_stack([claim.amounts(*paths) for claim in self._claims]) - self._usual
         distance, weights = np.abs(departure), block.weights[:, None]

@@ -11,6 +11,7 @@ from crosshold.engine.clearing import Equilibrium, equilibrium_of, solve_all
 from crosshold.models.arrays import LARGEST_AMOUNT, Array
 from crosshold.models.errors import InputError
 from crosshold.pricing.claims.evaluation import NamedPayoff, read_only
+from crosshold.pricing.simulation.drawn import DrawnSimulation
 from crosshold.pricing.simulation.run import Simulation
 
 TRIALS = 63
@@ -38,7 +39,12 @@ class Probes:
         self._moves = random.standard_normal((count, law.size))
         self._tried: list[tuple[Array, Equilibrium]] = []
         self._moves[:2] = [[-2], [2]]
-        self._ordinary = self._cleared(law.at_maturity(random.standard_normal((count, law.size))))
+        if isinstance(simulation, DrawnSimulation):
+            self._ordinary = self._cleared(simulation.draws.examples[:count])
+        else:
+            self._ordinary = self._cleared(
+                law.at_maturity(random.standard_normal((count, law.size)))
+            )
 
     def usual(self, payoff: NamedPayoff) -> float:
         """The median amount, which is the one that most paths pay, if there is such a one."""

@@ -4,6 +4,7 @@ import warnings
 
 from crosshold.engine.methods import MethodLike
 from crosshold.models.arrays import number
+from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import AccuracyWarning, listed
 from crosshold.models.law import AssetLaw
 from crosshold.models.network import Network
@@ -12,10 +13,10 @@ from crosshold.pricing.prices.tables import price_figures
 from crosshold.pricing.prices.tolerance import NEGLIGIBLE, Target
 from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.result import Result, Table
+from crosshold.pricing.simulation.drawn import simulation_of
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS, table
 from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.options import Options, Progress
-from crosshold.pricing.simulation.run import Simulation
 from crosshold.pricing.simulation.samplers import SamplerName
 
 _ON_REQUEST = "Ask for it with diagnostics=True."
@@ -37,7 +38,7 @@ class PriceResult(Result):
 
 def price(
     network: Network,
-    model: AssetLaw,
+    model: AssetLaw | Draws,
     paths: int = 65536,
     seed: int = 0,
     method: MethodLike = "auto",
@@ -91,7 +92,7 @@ def price(
     options = Options(paths, seed, method, sampler, workers, executor, progress)
     band = number(band, "band", 0, 1)
     target = Target(tolerance, tolerance_floor, max_paths, relative_error)
-    simulation = Simulation(network, model, target.capped(options))
+    simulation = simulation_of(network, model, target.capped(options))
     further = [Diagnostics(simulation.waterfall, band)] if diagnostics else []
     valuation, cautions = target.reach(simulation, further)
 
@@ -112,11 +113,10 @@ def support_cautions(valuation: Valuation, what: str = "default probability") ->
     """A sentence naming the firms whose estimates rest on too few paths, if there are any."""
     if not (firms := valuation.poorly_supported):
         return []
-    is_tilted = valuation.simulation.sampler.name == "importance"
     return [
         f"Too few effective paths (under {ENOUGH_PATHS}) support the {what} of {listed(firms)}. "
-        "Rely on the upper bound, not on the estimate or its error, or use more paths"
-        + ("." if is_tilted else " or sampler 'importance'.")
+        "Rely on the upper bound, not on the estimate or its error, or "
+        f"{valuation.simulation.remedy}."
     ]
 
 

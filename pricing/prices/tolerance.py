@@ -68,7 +68,7 @@ class Target:
             valuation = Valuation.of(simulation, sums)
             if not self._asked or (excess := self._excess(valuation)).max() <= 1:
                 return valuation, []
-            if simulation.paths >= cap:
+            if simulation.paths >= cap or simulation.is_drawn:
                 return valuation, [self._caution(simulation, excess)]
             # With some to spare, so that a run seldom stops on a lucky error.
             factor = min(max(1.25 * min(excess.max(), LARGEST_STEP) ** 2, 1.5), LARGEST_STEP)
@@ -96,8 +96,11 @@ class Target:
     def _caution(self, simulation: Simulation, excess: Array) -> str:
         worst = np.argsort(-excess, kind="stable")[: int((excess > 1).sum())]
         asked = " and ".join(f"{k.replace('_', ' ')} of {x:g}" for k, x in self._asked.items())
+        remedy = "Raise max_paths" + ", or use sampler 'importance'" * (
+            not simulation.is_conditional
+        )
         return (
             f"The {asked} was not reached in {simulation.paths:,} paths for "
-            f"{listed(simulation.network.names[i] for i in worst)}. Raise max_paths"
-            + ("." if simulation.is_conditional else ", or use sampler 'importance'.")
+            f"{listed(simulation.network.names[i] for i in worst)}. "
+            f"{'Give more draws' if simulation.is_drawn else remedy}."
         )

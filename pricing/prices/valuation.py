@@ -80,8 +80,11 @@ class Valuation:
             unpaid[0], lost[0] = np.clip(unpaid[0], 0, waterfall.terms.face[:-1]), lost[0].clip(0)
             equity[:, exact] = _surplus(simulation, rows[0])[exact]
         sampled = Expected(unpaid, equity, lost)
-        with single_threaded_blas():
-            found, reference = expected_payoffs(simulation, sampled, reference)
+        if simulation.can_complete:
+            with single_threaded_blas():
+                found, reference = expected_payoffs(simulation, sampled, reference)
+        else:
+            found, reference = sampled, np.zeros(law.size, dtype=np.int64)
         for amounts, closed_form in zip(found, sampled, strict=True):
             amounts[..., exact] = closed_form[..., exact]
         loss, equity, lost = (law.discount * amounts for amounts in found)

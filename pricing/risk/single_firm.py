@@ -16,18 +16,21 @@ from crosshold.pricing.simulation.run import Simulation
 
 
 class ValueMoments:
-    """Moments of income about the face value held; those of outside assets are known."""
+    """Moments of income about the face value held; a law gives those of outside assets."""
 
     def __init__(self, simulation: Simulation) -> None:
         self._forward, self._held = simulation.model.forward, simulation.network.debt_held
-        keys = ("outside", "income", "income_squared", "income_by_outside")
+        keys: tuple[str, ...] = ("outside", "income", "income_squared", "income_by_outside")
+        keys += ("outside_squared",) * simulation.is_drawn
         self.shapes: dict[str, tuple[int, ...]] = dict.fromkeys(keys, self._held.shape)
 
     def add(self, block: Block, sums: Sums) -> None:
         outside, income = block.assets - self._forward, block.value - block.assets - self._held
         moments = (outside, income, income * income, income * outside)
-        for key, values in zip(self.shapes, moments, strict=True):
+        for key, values in zip(self.shapes, moments, strict=False):
             block.add_weighted(sums[key], values)
+        if "outside_squared" in sums:
+            block.add_weighted(sums["outside_squared"], outside * outside)
 
 
 def single_firm_table(valuation: Valuation, with_prices: bool) -> pd.DataFrame:
@@ -38,7 +41,10 @@ def single_firm_table(valuation: Valuation, with_prices: bool) -> pd.DataFrame:
     forward, income = value / model.discount, means(sums, "income")
     covariance = means(sums, "income_by_outside") - income * means(sums, "outside")
     spread = 2 * covariance + means(sums, "income_squared") - income**2
-    variance = np.maximum(model.variance + spread, 0)
+    own = model.variance
+    if simulation.is_drawn:
+        own = means(sums, "outside_squared") - means(sums, "outside") ** 2
+    variance = np.maximum(own + spread, 0)
     deviation = np.sqrt(np.log1p(np.nan_to_num(ratio(variance, forward**2))))
     probability = standalone.default_probability(forward, deviation, debt)
     # A loss that no path saw would widen the firm's value, and so move every figure here.

@@ -1,15 +1,17 @@
 """Systemic default risk: who fails, because of whom, and what it costs outsiders."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal, TypeAlias, get_args
 
 from crosshold.engine.methods import MethodLike
 from crosshold.models import arrays
 from crosshold.models.arrays import Indices, Names
+from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import InputError, unknown
 from crosshold.models.law import AssetLaw
 from crosshold.models.limits import MAX_MATRIX_FIRMS, require_at_most
 from crosshold.models.network import Network
+from crosshold.pricing.capital.breaches import Breaches
+from crosshold.pricing.capital.rule import ByFirmOrColumn, CapitalRule
 from crosshold.pricing.prices.price import support_cautions, warn
 from crosshold.pricing.prices.tables import count_figures
 from crosshold.pricing.prices.tolerance import NEGLIGIBLE, Target
@@ -19,17 +21,16 @@ from crosshold.pricing.risk.causes import Causes
 from crosshold.pricing.risk.single_firm import ValueMoments, single_firm_table
 from crosshold.pricing.risk.tail import LossHistogram, TailLosses, tail_cautions
 from crosshold.pricing.risk.together import GroupDefaults, JointDefaults
+from crosshold.pricing.simulation.drawn import simulation_of
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
     table,
 )
 from crosshold.pricing.simulation.executors import ExecutorLike
-from crosshold.pricing.simulation.options import Options, Progress
-from crosshold.pricing.simulation.run import Simulation, aligned_model, real_world
+from crosshold.pricing.simulation.options import MEASURES, Measure, Options, Progress
+from crosshold.pricing.simulation.run import aligned_either, real_world
 from crosshold.pricing.simulation.samplers import SamplerName
 
-Measure: TypeAlias = Literal["risk-neutral", "real-world"]
-MEASURES = get_args(Measure)
 # Matrices by pair of firms are computed unasked up to this size.
 SMALL_MATRIX = 200
 _ON_REQUEST = "Ask for it with matrices=True."
@@ -43,6 +44,7 @@ class RiskResult(Result):
     firms = Table()
     default_count = Table()
     groups = Table("Name some with groups={...}.")
+    capital = Table("Give a capital_ratio.")
     tail = Table()
     contributions = Table()
     single_firm = Table()
@@ -54,7 +56,7 @@ class RiskResult(Result):
 
 def systemic_risk(
     network: Network,
-    model: AssetLaw,
+    model: AssetLaw | Draws,
     paths: int = 65536,
     seed: int = 0,
     method: MethodLike = "auto",
@@ -66,6 +68,8 @@ def systemic_risk(
     levels: Sequence[float] = (0.99, 0.999),
     matrices: bool | None = None,
     measure: Measure = "risk-neutral",
+    capital_ratio: "ByFirmOrColumn | None" = None,
+    risk_weights: "ByFirmOrColumn | None" = None,
     tolerance: float | None = None,
     tolerance_floor: float = NEGLIGIBLE,
     max_paths: int | None = None,
@@ -88,6 +92,10 @@ def systemic_risk(
         probability that j fails given that i does. By default, up to 200 firms.
     measure
         "risk-neutral", or "real-world" to let assets grow at the model's `drift`.
+    capital_ratio, risk_weights
+        The least net worth for a unit of risk-weighted assets, and the mean risk weight: each one
+        number, one for each firm, or a column's name; by default the network's. With a ratio, the
+        result has the probabilities of a breach and the expected shortfalls.
 
     Examples
     --------
@@ -98,10 +106,11 @@ def systemic_risk(
     0.04
     """
     options = Options(paths, seed, method, sampler, workers, executor, progress)
-    model = aligned_model(network, model)
+    model = aligned_either(network, model)
     if measure not in MEASURES:
         raise unknown("measure", measure, MEASURES)
     members, levels = _members(groups, network.names), _levels(levels)
+    rule = CapitalRule.of(network, capital_ratio, risk_weights)
     if matrices:
         remedy = "Use groups for the firms of interest."
         require_at_most(network.size, MAX_MATRIX_FIRMS, "firms in joint default matrices", remedy)
@@ -109,7 +118,7 @@ def systemic_risk(
     is_far = (1 - levels[-1]) * options.paths < ENOUGH_PATHS
     rare = f"level {levels[-1]:g} lies far in the tail" if is_far else ""
     law = real_world(model) if measure == "real-world" else model
-    simulation = Simulation(network, law, target.capped(options), rare=rare)
+    simulation = simulation_of(network, law, target.capped(options), rare=rare)
 
     histogram, cautions = LossHistogram(simulation.waterfall), list[str]()
     if tolerance is None:
@@ -132,14 +141,22 @@ def systemic_risk(
 
     firms = {"default_probability": valuation.defaults, **causes.figures(valuation)}
     firms["effective_paths"] = valuation.effective_paths
-    tables = {"firms": table(firms, firm_index(network))}
+    breaches = Breaches.run(rule, valuation) if rule else None
+    tables = {
+        "firms": table(firms | (breaches.by_firm(1) if breaches else {}), firm_index(network))
+    }
+    if breaches:
+        tables["capital"] = table(*breaches.overall(1))
+        cautions += support_cautions(breaches.watched, "breach probability")
     tables["default_count"] = table(*count_figures(valuation))
     if members:
         tables["groups"] = in_groups.table(valuation)
     tables |= tail.tables(valuation)
     tables["single_firm"] = single_firm_table(valuation, with_prices=measure == "risk-neutral")
     tables |= pairs.tables(valuation) if pairs else {}
-    cautions = warn(cautions + support_cautions(valuation) + tail_cautions(tables["tail"]))
+    cautions = warn(
+        cautions + support_cautions(valuation) + tail_cautions(tables["tail"], simulation.remedy)
+    )
     about = simulation.described(*cautions, measure=measure, **target.settings)
     about["inputs"] = fingerprints(network, model)
     return RiskResult(tables, **about)

@@ -205,11 +205,11 @@ class TailLosses:
         return shares * value, shortfall
 
 
-def tail_cautions(tail: pd.DataFrame) -> list[str]:
+def tail_cautions(tail: pd.DataFrame, remedy: str) -> list[str]:
     is_thin = (tail["effective_paths"] < ENOUGH_PATHS) & (tail["value_at_risk_se"] != 0)
     return [
         f"Too few effective paths (under {ENOUGH_PATHS}) lie beyond the value at risk at level "
-        f"{level:.12g}{', so its figures are NaN' * bool(np.isnan(value))}. Use more paths, or "
-        "sampler 'importance'."
+        f"{level:.12g}{', so its figures are NaN' * bool(np.isnan(value))}. "
+        f"{remedy[0].upper()}{remedy[1:]}."
         for level, value in tail.loc[is_thin, "value_at_risk"].items()
     ]

@@ -14,11 +14,13 @@ from crosshold.engine.solver import Solution, Solver
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.law import AssetLaw
 from crosshold.pricing.simulation.plan import Task
-from crosshold.pricing.simulation.samplers import Sampler
+from crosshold.pricing.simulation.samplers import Sampler, Stream
 
 Sums: TypeAlias = dict[str, Array]
 # Entries with this prefix combine by their maximum instead of their sum.
 PEAK = "largest_"
+# Entries that a statistic adds under this prefix are passed on whole, in the order of the paths.
+KEPT = "kept_"
 
 
 class Block(NamedTuple):
@@ -100,7 +102,7 @@ class Job:
         ends, sums = np.cumsum(task.sizes), self.empty_sums(int(slots[-1]) + 1)
         whole, buffers = self._buffers(stop)
         seed = np.random.SeedSequence(self.seed, spawn_key=task.stream)
-        fill = self.sampler.stream(seed, task.sizes)
+        fill = self.sampler.stream(seed, task.sizes) if task.given is None else _replay(*task.given)
         for_extras, for_luck = (
             np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(*task.stream, key)))
             if is_needed
@@ -144,6 +146,17 @@ class Job:
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_idle": []}
+
+
+def _replay(shocks: Array, weights: Array) -> Stream:
+    done = 0
+
+    def fill(next_shocks: Array, next_weights: Array) -> None:
+        nonlocal done
+        rows, done = slice(done, done + len(next_weights)), done + len(next_weights)
+        next_shocks[:], next_weights[:] = shocks[rows], weights[rows]
+
+    return fill
 
 
 @kernel

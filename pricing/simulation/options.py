@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 from crosshold.engine.methods import MethodLike, resolve
 from crosshold.models.arrays import whole_number
@@ -13,6 +13,8 @@ from crosshold.pricing.simulation.samplers import SAMPLERS, SamplerName
 
 # Called with the paths done and the paths planned.
 Progress: TypeAlias = Callable[[int, int], None]
+Measure: TypeAlias = Literal["risk-neutral", "real-world"]
+MEASURES = get_args(Measure)
 MAX_WORKERS = 1024
 
 

@@ -8,6 +8,8 @@ paths, the firms and the sampler, never on the workers, so one seed always gives
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from crosshold.models.arrays import Array
+
 # Paths times firms in a task: enough to hide its overhead, few enough to share out and to stop.
 SMALLEST_TASK, LARGEST_TASK = 2**17, 2**22
 
@@ -17,6 +19,8 @@ class Task(NamedTuple):
     """Names the random stream: batch, first replicate, part."""
     sizes: tuple[int, ...]
     """Paths for each replicate, from the first on."""
+    given: tuple[Array, Array] | None = None
+    """Shocks and weights, for a task that does not draw its own."""
 
 
 def replicate_count(paths: int, firms: int, sampler: str) -> int:

@@ -1,6 +1,7 @@
 """A Monte Carlo run: checked options, a sampler and a solver, and sums by replicate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self, TypeVar
@@ -11,6 +12,7 @@ from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import Auto, AutoSolver, resolve
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array, Mask
+from crosshold.models.draws.draws import Draws, with_a_law
 from crosshold.models.errors import InputError
 from crosshold.models.law import AssetLaw
 from crosshold.models.network import Network
@@ -18,7 +20,7 @@ from crosshold.pricing.result import fingerprints
 from crosshold.pricing.simulation import plan
 from crosshold.pricing.simulation.bounds import probability_bounds
 from crosshold.pricing.simulation.executors import run_tasks
-from crosshold.pricing.simulation.job import PEAK, Job, Statistic, Sums
+from crosshold.pricing.simulation.job import KEPT, PEAK, Job, Statistic, Sums
 from crosshold.pricing.simulation.options import Options
 from crosshold.pricing.simulation.rare.conditional import Conditional
 from crosshold.pricing.simulation.rare.factors import can_split, split
@@ -31,8 +33,9 @@ from crosshold.pricing.simulation.samplers import Sampler, dimensions
 Law = TypeVar("Law", bound=AssetLaw)
 
 
-def aligned_model(network: Network, model: Law) -> Law:
+def aligned_model(network: Network, model: Law | Draws) -> Law:
     """The model in the order of the network's firms."""
+    model = with_a_law(model)
     if not (isinstance(network, Network) and isinstance(model, AssetLaw)):
         raise InputError(
             f"Got a {type(network).__name__} and a {type(model).__name__}. "
@@ -41,7 +44,18 @@ def aligned_model(network: Network, model: Law) -> Law:
     return model.aligned(network.names)
 
 
-def real_world(model: AssetLaw) -> AssetLaw:
+def aligned_either(network: Network, model: Law | Draws) -> Law | Draws:
+    """`aligned_model`, for an analysis that also takes draws."""
+    if isinstance(model, Draws) and isinstance(network, Network):
+        return model.aligned(network.names)
+    return aligned_model(network, model)
+
+
+def real_world(model: Law | Draws) -> Law:
+    if isinstance(model, Draws):
+        raise InputError(
+            "Draws have only the probabilities that they came with. Leave out measure."
+        )
     if (real := model.real_world()) is None:
         raise InputError(
             "Real-world probabilities need a drift. Give Merton(..., drift=...), "
@@ -62,6 +76,11 @@ class Simulation:
     rare
         Under "auto", a reason to take importance sampling even if no default is rare.
     """
+
+    is_drawn = False
+    """Whether the paths are the user's, so that there are no more and their law is not known."""
+    can_complete = True
+    """Whether the balance-sheet identity gives a claim from the others and the mean of assets."""
 
     def __init__(
         self,
@@ -107,6 +126,30 @@ class Simulation:
         self.sampler = shared or fitted(first, self.options)
         self.conditional = budgeted(first, self.sampler, self.options)
 
+    def watching(self, levels: Array, like: "Simulation | None" = None) -> Self:
+        """A run of the same system in which a firm counts as failed if its value is below a level.
+
+        The levels are at least the debts, and are the debts of its `network`. Its solvers stay.
+        """
+        network, other = self.network, copy(self)
+        face = network.class_debt.copy()
+        face[-1] += levels - network.total_debt
+        debt = face.reshape(network.debt.shape)
+        other.network = network.replace(debt=debt, outside_recovery=1, inside_recovery=1)
+        other.waterfall, other.can_complete = Waterfall(other.network), False
+        # Between its debt and its level a firm pays dividends, and those too can come back to it.
+        other.feedback = feedback = copy(self.feedback)
+        feedback.debt_return = np.maximum(feedback.debt_return, feedback.equity_return)
+        other.options, other._batches = replace(self.options, paths=self.paths), [self.paths]
+        for name in ("conditional", "probability_bounds"):
+            vars(other).pop(name, None)
+        with single_threaded_blas():
+            other._choose(
+                like, self.is_conditional, self._reason * (self.sampler.name == "importance")
+            )
+        other._replicates = plan.replicate_count(self.paths, network.size, other.sampler.name)
+        return other
+
     def shares_paths_with(self, other: "Simulation") -> bool:
         first, second = self.sampler, other.sampler
         if isinstance(first, ImportanceSampler) and isinstance(second, ImportanceSampler):
@@ -130,6 +173,13 @@ class Simulation:
     def is_exact(self) -> Mask:
         """The firms that get their closed form. "random" and "sobol" sample them all."""
         return ~self.feedback.is_affected & (self.is_conditional or self.options.sampler == "auto")
+
+    @property
+    def remedy(self) -> str:
+        """For an estimate that too few paths support."""
+        if self.is_drawn:
+            return "give more draws"
+        return "use more paths" + " or sampler 'importance'" * (self.sampler.name != "importance")
 
     @property
     def paths(self) -> int:
@@ -159,6 +209,11 @@ class Simulation:
             self._add_batch(job, batch, sums)
         return sums
 
+    def gather(self, statistic: Statistic, keep: Callable[[Array], None]) -> None:
+        """Pass on what the statistic has `KEPT`."""
+        job = self._job([statistic], self._replicates)
+        self._add_batch(job, 0, job.empty_sums(1), keep)
+
     def extend(self, statistics: Sequence[Statistic], sums: Sums, paths: int) -> None:
         """Add further paths to the sums that `run` returned for these statistics."""
         self._batches.append(paths)
@@ -185,20 +240,27 @@ class Simulation:
             self.model, self.sampler, self._solver, statistics, self.options.seed, fold, rows
         )
 
-    def _add_batch(self, job: Job, batch: int, sums: Sums) -> None:
+    def _add_batch(
+        self, job: Job, batch: int, sums: Sums, keep: Callable[[Array], None] | None = None
+    ) -> None:
         options, done = self.options, sum(self._batches[:batch])
 
         def collect(task: plan.Task, part: Sums) -> None:
             nonlocal done
             first = job.first_slot(task)
             for key, values in part.items():
+                if keep and key.startswith(KEPT):
+                    keep(values)
+                    continue
                 rows = sums[key][first : first + len(values)]
                 (np.maximum if key.startswith(PEAK) else np.add)(rows, values, out=rows)
             done += sum(task.sizes)
             if options.progress:
                 options.progress(done, self.paths)
 
-        paths, firms = self._batches[batch], self.network.size
-        tasks = plan.tasks(paths, firms, min(self._replicates, paths), self.sampler.is_sobol, batch)
         with single_threaded_blas():
-            run_tasks(job, tasks, options.workers, options.executor, collect)
+            run_tasks(job, self._tasks(batch), options.workers, options.executor, collect)
+
+    def _tasks(self, batch: int) -> Iterator[plan.Task]:
+        paths, firms = self._batches[batch], self.network.size
+        return plan.tasks(paths, firms, min(self._replicates, paths), self.sampler.is_sobol, batch)

@@ -10,24 +10,34 @@ from crosshold.models.arrays import Array, Mask
 from crosshold.pricing.prices.counts import MAX_CONTROLLED
 from crosshold.pricing.prices.tables import price_figures
 from crosshold.pricing.prices.valuation import Valuation
-from crosshold.pricing.simulation.estimates import Estimate, ratio, scatter, table
+from crosshold.pricing.simulation.estimates import Estimate, Figures, ratio, scatter, table
 from crosshold.pricing.simulation.rare.figures import DEVIATION
 from crosshold.pricing.simulation.run import Simulation
 
 # For each table, the figures that are compared.
 COMPARED = {
-    "firms": ("debt", "equity", "default_probability", "spread"),
+    "firms": (
+        "debt",
+        "equity",
+        "default_probability",
+        "spread",
+        "breach_probability",
+        "capital_shortfall",
+    ),
     "system": ("value",),
+    "capital": ("value",),
     "default_count": ("at_least",),
     "classes": ("debt", "loss_probability", "spread"),
 }
 
 
 class Run:
-    """The figures of one priced system."""
+    """The figures of one priced system: by default its prices."""
 
-    def __init__(self, valuation: Valuation) -> None:
-        self.simulation, self.figures = valuation.simulation, price_figures(valuation)
+    def __init__(
+        self, valuation: Valuation, figures: dict[str, tuple[Figures, pd.Index]] | None = None
+    ) -> None:
+        self.simulation, self.figures = valuation.simulation, figures or price_figures(valuation)
         self._chances = valuation.defaults.value
 
     def compared_with(self, base: "Run") -> dict[str, pd.DataFrame]:
@@ -35,7 +45,7 @@ class Run:
         reached, tables = _within_reach(base.simulation, self.simulation), {}
         for kind in filter(self.figures.__contains__, COMPARED):
             (figures, index), changes = self.figures[kind], {}
-            for name in COMPARED[kind]:
+            for name in filter(figures.__contains__, COMPARED[kind]):
                 change = Estimate.of(np.full((2, len(index)), np.nan))
                 if kind in base.figures and index.equals(base.figures[kind][1]):
                     change = self._change(base, kind, name, self._by_row(kind, reached, np.any))
@@ -101,9 +111,11 @@ class Run:
     def _unit(self, kind: str, name: str) -> Array | float:
         """The size of a figure on a path that hits its event."""
         figures, index = self.figures[kind]
-        if kind == "system":
-            owed = self.simulation.model.discount * self.simulation.network.total_debt.sum()
-            return np.where(index == "expected_defaults", 1, owed)
+        owed = self.simulation.model.discount * self.simulation.network.total_debt
+        if kind in ("system", "capital"):
+            return np.where(index.isin(["expected_defaults", "expected_breaches"]), 1, owed.sum())
+        if name == "capital_shortfall":
+            return owed
         if name in ("debt", "equity", "spread") and isinstance(debt := figures["debt"], Estimate):
             years = self.simulation.model.maturity
             return debt.exact * (ratio(np.ones(1), debt.value * years) if name == "spread" else 1)

@@ -16,10 +16,10 @@ from crosshold.models.network import Network
 from crosshold.pricing.result import Result, Table, fingerprints, firm_index
 from crosshold.pricing.sales import opening_notes
 from crosshold.pricing.simulation.options import Progress
+from crosshold.pricing.simulation.run import aligned_either
 from crosshold.pricing.stress.cascade import CERTAIN_ASSETS
 from crosshold.pricing.stress.reverse_direction import Direction, direction_of
 from crosshold.pricing.stress.reverse_search import Brackets
-from crosshold.pricing.stress.scenarios.cases import aligned_either
 from crosshold.pricing.stress.scenarios.scenario import Scenarios
 
 # Each firm's threshold takes several clearings of the whole system.

@@ -2,27 +2,30 @@
 
 from dataclasses import replace
 from itertools import chain
+from typing import NamedTuple
 
 import pandas as pd
 
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import AutoSolver, MethodLike
 from crosshold.engine.waterfall import Waterfall
+from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
+from crosshold.pricing.capital.breaches import Breaches
+from crosshold.pricing.capital.rule import ByFirmOrColumn, CapitalRule
 from crosshold.pricing.prices.price import warn
 from crosshold.pricing.prices.valuation import Valuation
-from crosshold.pricing.result import Result, Table
+from crosshold.pricing.result import Result, Table, firm_index
+from crosshold.pricing.simulation.drawn import simulation_of
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.options import Options, Progress
-from crosshold.pricing.simulation.run import Simulation
 from crosshold.pricing.simulation.sampler_choice import has_rare_defaults
 from crosshold.pricing.simulation.samplers import SamplerName
 from crosshold.pricing.stress.changes import Run
-from crosshold.pricing.stress.scenarios.cases import Cases, stacked
-from crosshold.pricing.stress.scenarios.effects import System
+from crosshold.pricing.stress.scenarios.cases import Cases, Given, stacked
 from crosshold.pricing.stress.scenarios.scenario import BASE, Scenarios
 
 
@@ -41,13 +44,16 @@ class StressResult(Result):
     classes = Table("The network has one class of debt.")
     """By (scenario, name, class): the columns of `price`, then `debt_change`,
     `loss_probability_change` and `spread_change`, each with `_se`."""
+    capital = Table("Give a capital_ratio.")
+    """By (scenario, measure): the `value` and `change` of `expected_breaches` and
+    `capital_shortfall`."""
     scenarios = Table()
     """By scenario: `group`, `sweep_value`, `failed_firm` and `description`."""
 
 
 def stress(
     network: Network,
-    model: Merton,
+    model: Merton | Draws,
     scenarios: Scenarios,
     paths: int = 65536,
     seed: int = 0,
@@ -56,6 +62,8 @@ def stress(
     workers: int | None = None,
     executor: ExecutorLike | None = None,
     *,
+    capital_ratio: "ByFirmOrColumn | None" = None,
+    risk_weights: "ByFirmOrColumn | None" = None,
     progress: Progress | None = None,
 ) -> StressResult:
     """Price the base case and each scenario on the same random numbers.
@@ -69,6 +77,10 @@ def stress(
     sampler
         One for all runs. "auto" takes "importance" if the base case or any scenario needs it,
         and always integrates the firms' own shocks, so that a small change is not lost.
+    capital_ratio, risk_weights
+        The least net worth for a unit of risk-weighted assets, and the mean risk weight: each one
+        number, one for each firm, or a column's name; by default the network's. With a ratio, the
+        result has the probabilities of a breach and the expected shortfalls.
     progress
         Called with the paths done and the paths planned, over all scenarios.
 
@@ -86,19 +98,23 @@ def stress(
     cases = Cases(network, model, scenarios, method)
     if not len(cases):
         raise InputError("There are no scenarios. Give at least one, or use price.")
+    rule = CapitalRule.of(network, capital_ratio, risk_weights)
     models = chain([cases.base[1]], (system[1] for _, system in cases))
-    planned = sum(1 + (shocked.drift is not None) for shocked in models) * options.paths
-    runner = _Runner(options, planned, _rare_case(cases, options))
-    base = runner.run(BASE, cases.base)
+    runs = sum(1 + (shocked.drift is not None) + (rule is not None) for shocked in models)
+    if isinstance(model, Draws):
+        runner = _Runner(options, runs * model.paths, "", rule)
+    else:
+        runner = _Runner(options, runs * options.paths, _rare_case(cases, options), rule)
+    base = runner.run(BASE, cases.given)
     by_scenario = {BASE: base.compared_with(base)}
-    described = base.simulation.described(scenarios=len(cases))
+    described = base.prices.simulation.described(scenarios=len(cases))
     notes = dict.fromkeys(described["notes"])
     unpaired = []
-    for case, system in cases:
-        run = runner.run(case.name, system, base.simulation)
+    for case, system in cases.as_given():
+        run = runner.run(case.name, system, base)
         by_scenario[case.name] = run.compared_with(base)
         notes |= dict.fromkeys(system[0].notes)
-        if not run.simulation.shares_paths_with(base.simulation):
+        if not run.prices.simulation.shares_paths_with(base.prices.simulation):
             unpaired.append(case.name)
     if unpaired:
         notes[
@@ -123,25 +139,45 @@ def _rare_case(cases: Cases, options: Options) -> str:
     return ""
 
 
+class _Runs(NamedTuple):
+    prices: Run
+    breaches: Run | None
+
+    def compared_with(self, base: "_Runs") -> dict[str, pd.DataFrame]:
+        tables = self.prices.compared_with(base.prices)
+        if self.breaches and base.breaches:
+            added = self.breaches.compared_with(base.breaches)
+            tables |= added | {"firms": tables["firms"].join(added["firms"])}
+        return tables
+
+
 class _Runner:
     """Prices one system after another, with one count of progress and one caution for all."""
 
-    def __init__(self, options: Options, planned: int, rare: str) -> None:
-        self._rare, self._is_conditional = rare, False
+    def __init__(self, options: Options, planned: int, rare: str, rule: CapitalRule | None) -> None:
+        self._rare, self._rule, self._remedy = rare, rule, ""
         self._progress, self._planned, self._done = options.progress, planned, 0
         self._options = replace(options, progress=self._report if options.progress else None)
         self._poor_firms: dict[str, None] = {}
         self._poor_scenarios: dict[str, None] = {}
 
-    def run(self, name: str, system: System, like: Simulation | None = None) -> Run:
-        smooth = self._options.sampler == "auto"
-        simulation = Simulation(*system, self._options, like=like, smooth=smooth, rare=self._rare)
-        self._is_conditional = simulation.is_conditional
-        run = Run(self._valued(name, simulation))
-        if system[1].drift is not None:
-            real = self._valued(name, simulation.real_world())
+    def run(self, name: str, system: Given, base: _Runs | None = None) -> _Runs:
+        smooth, like = self._options.sampler == "auto", base and base.prices.simulation
+        simulation = simulation_of(
+            *system, self._options, like=like, smooth=smooth, rare=self._rare
+        )
+        self._remedy = simulation.remedy
+        run = Run(valuation := self._noted(name, Valuation.run(simulation)))
+        if system[1].real_world() is not None:
+            real = self._noted(name, Valuation.run(simulation.real_world()))
             run.figures["firms"][0]["real_world_default_probability"] = real.defaults
-        return run
+        if self._rule is None:
+            return _Runs(run, None)
+        like = base.breaches.simulation if base and base.breaches else None
+        breaches, discount = Breaches.run(self._rule, valuation, like), simulation.model.discount
+        figures = {"firms": (breaches.by_firm(discount), firm_index(simulation.network))}
+        figures["capital"] = breaches.overall(discount)
+        return _Runs(run, Run(self._noted(name, breaches.watched), figures))
 
     def cautions(self) -> list[str]:
         if not self._poor_firms:
@@ -150,13 +186,11 @@ class _Runner:
             f"Too few effective paths (under {ENOUGH_PATHS}) support the default probability of "
             f"{listed(self._poor_firms)} in {listed(self._poor_scenarios)}: see the column "
             "effective_paths. Rely on the upper bound there, not on the estimate, its change or "
-            "their errors, or use more paths"
-            + ("." if self._is_conditional else " or sampler 'importance'.")
+            f"their errors, or {self._remedy}."
         ]
 
-    def _valued(self, name: str, simulation: Simulation) -> Valuation:
-        valuation = Valuation.run(simulation)
-        self._done += simulation.paths
+    def _noted(self, name: str, valuation: Valuation) -> Valuation:
+        self._done += valuation.simulation.paths
         if firms := valuation.poorly_supported:
             self._poor_firms |= dict.fromkeys(firms)
             self._poor_scenarios[name] = None

@@ -48,6 +48,7 @@ def risk(
     levels: Levels = "0.99,0.999",
     matrices: Matrices = None,
     measure: Measure = "risk-neutral",
+    capital: options.Capital,
     precision: options.Precision,
     output: options.Output,
 ) -> None:
@@ -60,7 +61,7 @@ def risk(
     groups, fractions = _groups(network, group or [], group_by), _levels(levels)
     with command.simulating(run) as common:
         common |= {"groups": groups, "levels": fractions, "matrices": matrices, "measure": measure}
-        result = systemic_risk(network, model, **common, **asdict(precision))
+        result = systemic_risk(network, model, **capital.stated(), **common, **asdict(precision))
     command.deliver(result)
 
 

@@ -92,11 +92,12 @@ def stress(
         elif instantaneous:
             result = cascade(network, model, cases, **exact, **capital.stated())
         else:
-            result = simulated.stress(network, model, cases, **common)
+            result = simulated.stress(network, model, cases, **common, **capital.stated())
             if output.out is not None:
-                common["sampler"] = result.settings["sampler"]
+                if result.settings["sampler"] != "draws":
+                    common["sampler"] = result.settings["sampler"]
                 base = price(network, model, diagnostics=True, **common)
-                risk = systemic_risk(network, model, **common)
+                risk = systemic_risk(network.replace(capital_ratio=None), model, **common)
                 # The stress test has already said all that pricing the base case would.
                 risk = replace(risk, notes=tuple(n for n in risk.notes if n not in base.notes))
                 result = with_risk(with_diagnostics(result, base), risk)

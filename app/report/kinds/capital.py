@@ -5,10 +5,9 @@ from dataclasses import replace
 import pandas as pd
 
 from crosshold.pricing.result import Result
-from crosshold.pricing.stress.scenarios.scenario import BASE
 from crosshold.report.charts import rows_chart, rows_for
 from crosshold.report.numerals import number
-from crosshold.report.summary import Summary, named
+from crosshold.report.summary import Summary, amount, named, probability
 from crosshold.report.views import View
 from crosshold.text import counted
 
@@ -20,13 +19,20 @@ def with_capital(summary: Summary, result: Result) -> Summary:
     firms = result.tables["firms"]
     if "capital_ratio" not in firms:
         return summary
-    shortfalls = firms["capital_shortfall"].groupby("scenario", sort=False).sum().drop(BASE)
+    base = firms.index[0][0]
+    shortfalls = firms["capital_shortfall"].groupby("scenario", sort=False).sum().drop(base)
     worst = shortfalls.sort_values(ascending=False, kind="stable").index[:DETAILED].tolist()
-    cases = {name: pd.DataFrame(firms.xs(name)) for name in (BASE, *worst)}
-    findings = [_breaches(name, rows) for name, rows in cases.items()]
-    views = [_before_and_after(name, cases[BASE], cases[name]) for name in worst or [BASE]]
+    cases = {name: pd.DataFrame(firms.xs(name)) for name in (base, *worst)}
+    findings = []
+    for name, found in cases.items():
+        case = "Base case" if name == base else named([name])
+        if "breached" in found:
+            findings.append(f"{case}: {_certain(found)}")
+        else:
+            findings.append(f"{case}: {_expected(pd.DataFrame(result.tables['capital'].xs(name)))}")
+    views = [_before_and_after(name, cases[base], cases[name]) for name in worst or [base]]
     caption = "Net worth over risk-weighted assets, before and after the largest shortfalls."
-    rows = rows_for(len(cases[BASE]))
+    rows = rows_for(len(cases[base]))
     ratios = rows_chart("Capital ratios", "plot_capital_ratios", result, rows, caption)
     return replace(
         summary,
@@ -36,13 +42,42 @@ def with_capital(summary: Summary, result: Result) -> Summary:
     )
 
 
-def _breaches(scenario: str, firms: pd.DataFrame) -> str:
-    case = "Base case" if scenario == BASE else named([scenario])
+def with_breaches(summary: Summary, result: Result) -> Summary:
+    """The summary of systemic risk, with its breaches if it has a capital ratio."""
+    if "capital" not in result.tables:
+        return summary
+    firms = result.tables["firms"]
+    name = str(firms["breach_probability"].idxmax())
+    findings = [f"At maturity, {_expected(result.tables['capital'])}"]
+    if firms["breach_probability"].any():
+        chance = probability(firms.loc[name], "breach_probability")
+        findings.append(f"{named([name])} is the likeliest to breach, at {chance}.")
+    shown = ("minimum_ratio", "breach_probability", "capital_shortfall")
+    view = View("Capital at maturity", firms, shown, "breach_probability")
+    caption = "A firm breaches its minimum capital ratio before it defaults."
+    chart = rows_chart("Breaches", "plot_breaches", result, rows_for(len(firms)), caption)
+    return replace(
+        summary,
+        findings=[*summary.findings, *findings],
+        views=[*summary.views, view],
+        charts=[*summary.charts, chart],
+    )
+
+
+def _expected(totals: pd.DataFrame) -> str:
+    count, short = (amount(row, "value") for _, row in totals.iterrows())
+    return (
+        f"{count} firms are expected to miss their minimum capital ratio, and the expected "
+        f"shortfall of capital is {short}."
+    )
+
+
+def _certain(firms: pd.DataFrame) -> str:
     short = firms["capital_shortfall"][firms["breached"]].sort_values(ascending=False)
     if short.empty:
-        return f"{case}: every firm meets its minimum capital ratio."
+        return "every firm meets its minimum capital ratio."
     return (
-        f"{case}: the minimum capital ratio is missed by {counted(len(short), 'firm')} "
+        f"the minimum capital ratio is missed by {counted(len(short), 'firm')} "
         f"({named(short.index, 3)}), with a shortfall of {number(short.sum())}."
     )
 
@@ -50,6 +85,11 @@ def _breaches(scenario: str, firms: pd.DataFrame) -> str:
 def _before_and_after(scenario: str, before: pd.DataFrame, after: pd.DataFrame) -> View:
     order = (after["capital_ratio"] - after["minimum_ratio"]).sort_values(kind="stable").index
     earlier = before.filter(regex="^capital_ratio").rename(columns=lambda key: f"base_{key}")
-    shown = ("base_capital_ratio",) * (scenario != BASE) + ("capital_ratio", "minimum_ratio")
+    shown = ("base_capital_ratio",) * (before is not after) + ("capital_ratio", "minimum_ratio")
     title = f"{scenario}: capital ratios, weakest first"
-    return View(title, after.join(earlier).loc[order], (*shown, "capital_shortfall"), most=WEAKEST)
+    return View(
+        title,
+        after.join(earlier).loc[order],
+        (*shown, "breach_probability", "capital_shortfall"),
+        most=WEAKEST,
+    )

@@ -6,6 +6,7 @@ from crosshold.pricing.result import Result
 from crosshold.pricing.risk.systemic import RiskResult
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 from crosshold.report.charts import Chart, chart, matrix_chart, rows_chart, rows_for
+from crosshold.report.kinds.capital import with_breaches
 from crosshold.report.numerals import chance, number
 from crosshold.report.summary import Summary, amount, named, probability, several_of, summarise
 from crosshold.report.views import View
@@ -34,7 +35,7 @@ def risk_summary(result: RiskResult) -> Summary:
             for name, rows in list(tables["groups"].groupby("group", sort=False))[:5]
         ]
     charts = [*default_charts(result), *loss_charts(result)]
-    return Summary(f"Systemic risk ({measure})", findings, views, charts)
+    return with_breaches(Summary(f"Systemic risk ({measure})", findings, views, charts), result)
 
 
 def default_findings(result: Result) -> list[str]:

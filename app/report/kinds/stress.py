@@ -66,7 +66,8 @@ def stress_summary(result: StressResult) -> Summary:
         # Without causes, this one would repeat the base case of the chart by scenario.
         if base.title != by_firm.title:
             charts.append(replace(base, title=f"Base case: {base.title.lower()}"))
-    return with_channels(Summary("Stress test", findings, views, charts), result)
+    summary = Summary("Stress test", findings, views, charts)
+    return with_capital(with_channels(summary, result), result)
 
 
 @summarise.register

@@ -18,7 +18,7 @@ from crosshold.models.limits import MAX_OUTPUT_BYTES, require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import fingerprints
-from crosshold.pricing.simulation.run import aligned_model
+from crosshold.pricing.simulation.run import aligned_either
 from crosshold.pricing.stress.scenarios.columns import Columns
 from crosshold.pricing.stress.scenarios.doubts import doubts
 from crosshold.pricing.stress.scenarios.effects import System, shocked, shocked_draws
@@ -37,12 +37,6 @@ _FEWER = "Use fewer steps in a sweep, or select fewer firms in each_firm_fails."
 
 
 Given: TypeAlias = tuple[Network, Merton | Draws]
-
-
-def aligned_either(network: Network, model: Merton | Draws) -> Merton | Draws:
-    if isinstance(model, Draws) and isinstance(network, Network):
-        return model.aligned(network.names)
-    return aligned_model(network, model)
 
 
 @dataclass(frozen=True, eq=False)
