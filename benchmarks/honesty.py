@@ -58,7 +58,8 @@ def compared(seed, size):
     fallen = cache(lambda c: c.moved(range(len(c.firms)), assets=fall))
     yield chosen("default probability", base, "default_probability", chances, chances)
     yield chosen("spread", base, "spread", -np.log1p(-losses / network.total_debt), chances)
-    yield chosen("recovery", base, "recovery", 1 - losses / chances / network.total_debt, chances)
+    lost = {"lost": 1 - base["recovery"], "lost_se": base["recovery_se"]}
+    yield chosen("loss given default", lost, "lost", losses / chances / network.total_debt, chances)
     change = by_firm(lambda c: fallen(c).chances) - chances
     yield chosen("change in probability", shocked, "default_probability_change", change, chances)
     yield chosen(

@@ -25,9 +25,9 @@ class JointDefaults:
     """
 
     def __init__(self, simulation: Simulation) -> None:
-        self._waterfall = simulation.waterfall
+        self._waterfall, n = simulation.waterfall, simulation.network.size
         self._conditional = simulation.conditional if simulation.is_conditional else None
-        self.shapes: dict[str, tuple[int, ...]] = {"joint": (simulation.network.size,) * 2}
+        self.shapes: dict[str, tuple[int, ...]] = {"joint": (n, n), "contagion": (n,)}
 
     def add(self, block: Block, sums: Sums) -> None:
         failed = self._waterfall.defaulted(block.value)
@@ -35,6 +35,7 @@ class JointDefaults:
         if conditional := self._conditional:
             alone, chances = conditional.control_defaults(block), conditional.control_chances(block)
             chances[chances < NEGLIGIBLE] = 0
+            block.add_weighted(sums["contagion"], failed - alone.astype(float))
             differs, first = (
                 (failed != alone).any(axis=1),
                 chances if conditional.split.is_independent else alone,
@@ -58,6 +59,10 @@ class JointDefaults:
             defaults.sampled,
             np.asarray(defaults.upper),
         )
+        if self._conditional:
+            # The paths show who else fails with a firm better than how often it does.
+            counted = self._conditional.expected[0] + means(valuation.sums, "contagion")
+            joint *= np.where(counted > 1e-6 * own, ratio(own, np.maximum(counted, 1e-300)), 1)[:, None]
         is_likelier = np.triu(own[0][:, None] == own[0]) | (own[0][:, None] > own[0])
         joint = np.where(is_likelier, joint, joint.swapaxes(1, 2))
         # A pair may miss a default of either firm that weighs as much as those that were seen.
