@@ -24,6 +24,8 @@ FIRST_KINDS = np.array([0.3, 0.3, 0.2, 0.2])
 LEAST_KINDS = np.array([0.2, 0.2, 0.08, 0.08])
 # The part of the first shares of rungs and holders that always stays.
 KEPT = 0.4
+# More would get a path or two each.
+MAX_NEIGHBOURHOODS = 1024
 MOST_LIKELY, SHALLOWEST = 0.5, 0.75
 
 
@@ -72,7 +74,10 @@ def _neighbourhoods(conditional: Conditional, is_live: Mask) -> tuple[Indices, A
     amounts = conditional.feedback.neighbours[conditional.firms]
     amounts.data *= is_live[amounts.indices]
     amounts.eliminate_zeros()
-    amounts = amounts[np.flatnonzero(np.diff(amounts.indptr) > 1)]
+    holders, risk = np.flatnonzero(np.diff(amounts.indptr) > 1), np.sqrt(conditional.law.variance)
+    exposure = amounts.sum(axis=1) / np.maximum(risk[conditional.firms], 1e-100)
+    most_exposed = np.argsort(-exposure[holders], kind="stable")[:MAX_NEIGHBOURHOODS]
+    amounts = amounts[np.sort(holders[most_exposed])]
     lengths = np.diff(amounts.indptr)
     is_used = np.arange(lengths.max(initial=1)) < lengths[:, None]
     members, chances = np.zeros(is_used.shape, dtype=np.int64), np.zeros(is_used.shape)

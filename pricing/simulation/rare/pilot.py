@@ -89,7 +89,8 @@ def fitted(conditional: Conditional, options: Options) -> ImportanceSampler:
     for number in range(ROUNDS if len(conditional.firms) else 0):
         record = _Record(fitting, paths // TASKS, split.factors + len(first.rays))
         sums = run_round(law, sampler, conditional.solver, record, options, paths, number)
-        fitting = _with_effort(conditional, [sums])
+        # A round that is cut short for memory cannot place its corrections well.
+        fitting = _with_effort(conditional, [sums] * (paths >= 1024))
         importance = _importance(conditional, np.concatenate(sums["added"]))
         if importance.any():
             normals = np.concatenate(sums["normals"])
@@ -144,7 +145,7 @@ def _returns(conditional: Conditional) -> Array:
 def _with_effort(conditional: Conditional, rounds: list[Sums]) -> Conditional:
     """Corrections go to the firms in proportion to how much they are likely to change."""
     firms, returns = conditional.firms, _returns(conditional)
-    if not returns.any():
+    if not (rounds and returns.any()):
         return conditional
     each = [sums[conditional.key].sum(axis=0) / sums["drawn"].sum() for sums in rounds]
     means, control = np.mean(each, axis=0)[:, : len(firms)], conditional.expected[0, firms]
@@ -157,7 +158,7 @@ def _with_effort(conditional: Conditional, rounds: list[Sums]) -> Conditional:
     )
     # The budget that gives the least error for the time, taking a relative variance of 1 a path.
     budget = np.sqrt(doubt.sum() * doubt[returns > 0].mean() / CORRECTION_COST)
-    budget = float(np.clip(budget, 0.02, np.clip(20 / conditional.law.size, 0.05, 1)))
+    budget = float(np.clip(budget, 0.02, np.clip(20 / conditional.law.size, 0.02, 1)))
     rates = np.minimum(
         budget * (0.8 * doubt / doubt.sum() + 0.2 * (doubt > 0) / (doubt > 0).sum()), 4
     )

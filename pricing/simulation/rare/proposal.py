@@ -87,10 +87,10 @@ class ImportanceSampler:
 
     @cached_property
     def _tables(self) -> tuple[Array, Array]:
-        """The densities of the rays, and by own shock those of a shift: first 0, then by band."""
+        """The densities of the rays, and those of a shift: 0 above its bands, and then by band."""
         rays = padded(self.mixture.rays * math.sqrt(2 * math.pi) / (FARTHEST - NEAREST))
         by_band = np.pad(self.mixture.bands / -np.diff(self._tails, axis=0), ((1, 0), (0, 0)))
-        return rays, np.ascontiguousarray(by_band.T)
+        return rays, by_band
 
     def stream(self, seed: np.random.SeedSequence, sizes: tuple[int, ...]) -> Stream:
         # One generator for each use, so that the paths do not depend on the size of a block.
@@ -217,7 +217,7 @@ def _own_ratios(
             own = normals[s, factors + j]
             whole[j] = shocks[s, j] if j < n else own
             band = min(max((-own - starts[j]) * (1 / BAND) + 1, 0.0), BANDS)
-            shifted[j] = shift_ratios[j, np.uint64(band)] - 1
+            shifted[j] = shift_ratios[np.uint64(band), j] - 1
             product *= 1 + chances[j] * shifted[j]
         for j in range(0, len(whole), LANES):
             shock = load(whole, j)

@@ -10,8 +10,9 @@ from crosshold.engine.clearing import solve_all
 from crosshold.engine.solver import ACCURACY, BORDERLINE, Solver
 from crosshold.models.arrays import Array, Indices, Mask
 
-# Of the standard deviation of the firm's assets.
-PRECISION = 1e-7
+# In standard deviations of the firm's assets. A clearing that is NEAR, and solvent, gives the
+# threshold by its slope. Where the value jumps, a bracket must close to PRECISION.
+NEAR, PRECISION = 1e-4, 1e-7
 MAX_STEPS = 80
 
 
@@ -54,10 +55,13 @@ def find_thresholds(
             gap[is_solvent],
         )
         width = np.maximum(PRECISION * deviation * high, 10 * ACCURACY * debt)
+        is_near = is_solvent & (gap < NEAR * deviation[left] * here) & (high[left] > low[left])
+        low[left[is_near]] = high[left[is_near]] = (here - gap / slope[left])[is_near]
         if not (left := left[high[left] - low[left] > width[left]]).size:
             break
         # Aim just on the solvent side, since default costs make the value jump on the other.
-        aim = solvent_at[left] - (solvent_gap[left] - width[left] / 2) / slope[left]
+        margin = np.maximum(width, NEAR / 2 * deviation * low * (step < 4))[left] / 2
+        aim = solvent_at[left] - (solvent_gap[left] - margin) / slope[left]
         aim = np.where(np.isnan(aim), high[left] + width[left] / 2, np.maximum(aim, 0))
         is_sound = (aim >= low[left]) & (aim <= high[left] + width[left]) & (aim != at[left])
         at[left] = np.where(is_sound & (step < 4 or step % 3 == 0), aim, (low + high)[left] / 2)
