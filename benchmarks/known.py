@@ -203,7 +203,7 @@ def built(clusters, as_matrix=False):
         debt, held["debt"].tocsr(), held["equity"].tocsr(), outside_recovery=recovery
     )
     return network, ch.Merton(
-        np.ones(n), volatility, rho + (1 - rho) * np.eye(n) if as_matrix else rho
+        [f.assets for f in firms], volatility, rho + (1 - rho) * np.eye(n) if as_matrix else rho
     )
 
 

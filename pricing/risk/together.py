@@ -62,7 +62,9 @@ class JointDefaults:
         if self._conditional:
             # The paths show who else fails with a firm better than how often it does.
             counted = self._conditional.expected[0] + means(valuation.sums, "contagion")
-            joint *= np.where(counted > 1e-6 * own, ratio(own, np.maximum(counted, 1e-300)), 1)[:, None]
+            joint *= np.where(counted > 1e-6 * own, ratio(own, np.maximum(counted, 1e-300)), 1)[
+                :, None
+            ]
         is_likelier = np.triu(own[0][:, None] == own[0]) | (own[0][:, None] > own[0])
         joint = np.where(is_likelier, joint, joint.swapaxes(1, 2))
         # A pair may miss a default of either firm that weighs as much as those that were seen.
