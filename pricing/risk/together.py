@@ -74,8 +74,15 @@ class JointDefaults:
             upper / 2,
         )
         least = np.minimum.outer(step, step) * simulation.has_risk
-        if self._conditional and self._conditional.split.is_independent:
-            least = np.minimum(least, np.add.outer(valuation.contagion, valuation.contagion) / 2)
+        if self._conditional:
+            contagion = np.add.outer(valuation.contagion, valuation.contagion) / 2
+            if not self._conditional.split.is_independent:
+                # Even without contagion, the likelier firm's defaults were counted.
+                hits = np.where(is_likelier, valuation.hits[:, None], valuation.hits)
+                contagion += np.where(
+                    hits >= TYPICAL, 5 * np.abs(joint[0]) / np.maximum(hits, 1), 1
+                )
+            least = np.minimum(least, contagion)
         joint[0] = np.clip(joint[0], 0, np.minimum.outer(defaults.value, defaults.value))
         np.einsum("rii->ri", joint)[:] = own
         np.fill_diagonal(least, defaults.floor)
