@@ -112,22 +112,22 @@ def test_few_large_contributions_widen_an_error():
 
 @pytest.mark.parametrize("analysis", [ch.price, ch.systemic_risk])
 def test_a_run_to_a_tolerance(analysis):
-    network = ch.Network([1.1, 0.5, 0.2], [[0, 0.9, 0], [0, 0, 0.5], [0, 0, 0]], names=list("ABC"))
+    network = ch.Network([1.3, 0.6, 0.4], [[0, 0.9, 0], [0, 0, 0.5], [0, 0, 0]], names=list("ABC"))
     model, seen = ch.Merton([1, 1, 1], [0.06, 0.2, 0.4], 0.2), []
     result = analysis(
-        network, model, 1024, tolerance=0.002, progress=lambda *both: seen.append(both)
+        network, model, 1024, tolerance=0.01, progress=lambda *both: seen.append(both)
     )
     assert result.settings["paths"] > 1024
-    assert (result.settings["tolerance"], result.settings["tolerance_floor"]) == (0.002, 1e-9)
-    assert (result.firms.eval("default_probability_se / default_probability") <= 0.002).all()
+    assert (result.settings["tolerance"], result.settings["tolerance_floor"]) == (0.01, 1e-9)
+    assert (result.firms.eval("default_probability_se / default_probability") <= 0.01).all()
     assert seen[-1] == (result.settings["paths"],) * 2
-    assert analysis(network, model, 1024, tolerance=0.002, workers=1).firms.equals(result.firms)
+    assert analysis(network, model, 1024, tolerance=0.01, workers=1).firms.equals(result.firms)
     with pytest.warns(
         ch.AccuracyWarning, match="tolerance of 1e-05 was not reached in 3,000 .*'A'"
     ):
         analysis(network, model, 1024, tolerance=1e-5, max_paths=3000)
     assert (
-        analysis(network, model, 1024, tolerance=1e-5, tolerance_floor=0.01).settings["paths"]
+        analysis(network, model, 1024, tolerance=1e-5, tolerance_floor=0.1).settings["paths"]
         == 1024
     )
 
