@@ -72,6 +72,14 @@ def test_a_selector_meets_merged_cells_and_other_spellings():
     assert model.assets.tolist() == [450, 270, 180, 130]
 
 
+def test_a_degenerate_calibration_is_warned_of():
+    seen = ch.load_observations(CASES / "calibration-degenerate")
+    market = seen.correlation, seen.rate, seen.maturity
+    with pytest.warns(ch.AccuracyWarning, match="'Yew' .* of its liabilities"):
+        fit = ch.calibrate(seen.network, seen.equity, seen.equity_volatility, *market)
+    assert fit.model.assets[2] / 1990 == pytest.approx(0.001, abs=0.0005)
+
+
 def edited(case, folder, old, new, file="system.toml"):
     shutil.copytree(CASES / case, folder, dirs_exist_ok=True)
     (folder / file).write_text(re.sub(old, new, (folder / file).read_text()))

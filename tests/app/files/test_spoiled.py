@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from system_files import numbers_in, require_same
 
@@ -172,3 +173,20 @@ def test_spoilt_tables(tmp_path, seed):
         require_same(found, clean)
     else:
         assert re.search(cause.lstrip("!"), said, re.IGNORECASE)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_whatever_follows_the_valuation_date_changes_nothing(write, seed):
+    rng = np.random.default_rng(seed)
+    days, known = pd.bdate_range("2031-01-06", periods=30, name="date"), rng.integers(8, 29)
+    prices = pd.DataFrame(rng.uniform(40, 44, (30, 2)), days, ["A", "B"])
+    expected = np.log(prices[:known]).diff().std() * np.sqrt(252)
+    prices.iloc[known:] *= rng.choice([-1, 0, 3, np.nan], (30 - known, 2))
+    rows = prices.reset_index()
+    rows = rows.melt("date", var_name="name", value_name="price") if seed % 2 else rows
+    system = write(
+        market=f"valuation_date = {days[known - 1].date()}",
+        firms="name,debt,equity\nA,90,10\nB,40,5",
+        prices=rows.sample(frac=1, random_state=seed).to_csv(index=False),
+    )
+    np.testing.assert_allclose(ch.load_observations(system).equity_volatility, expected)
