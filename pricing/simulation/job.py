@@ -135,7 +135,8 @@ class Job:
 
     def _buffers(self, stop: Event | None) -> tuple[Block, Solution]:
         try:
-            return self._idle.pop()
+            block, out = self._idle.pop()
+            return block, replace(out, stop=stop)
         except IndexError:
             rows, n = self.rows or self.solver.block, self.law.size
             out, slots = replace(Solution.empty(rows, n), stop=stop), np.empty(rows, dtype=np.int64)
