@@ -69,6 +69,18 @@ class Waterfall:
         is_dense = rows <= 64 or 16 * self.holdings.nnz > rows * columns
         return self.holdings.toarray() if is_dense else self.holdings
 
+    @cached_property
+    def burden(self) -> Array:
+        """The most that fire sales can take from each firm: when everybody sells everything."""
+        sales, n = self.network.fire_sales, self.network.size
+        return sales.securities @ sales.discounts(np.ones(n)) if sales else np.zeros(n)
+
+    def after_sales(self, assets: Array, discount: Array | None) -> Array:
+        """The outside assets that the methods below take, where there are fire sales."""
+        if self.network.fire_sales is None or discount is None or not discount.size:
+            return assets
+        return assets - self.network.fire_sales.loss(assets, discount)
+
     def defaulted(self, value: Array) -> Mask:
         return value < self.network.total_debt * (1 - BORDERLINE)
 

@@ -7,13 +7,14 @@ from crosshold.engine.methods import Auto
 from crosshold.engine.sales.selling import sold_fraction
 from crosshold.engine.solver import solve_all
 from crosshold.models.arrays import Array
+from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import listed
 from crosshold.models.fire_sales import FireSales
 from crosshold.models.law import AssetLaw
 from crosshold.models.network import Network
 
 
-def opening_notes(network: Network, model: AssetLaw) -> list[str]:
+def opening_notes(network: Network, model: AssetLaw | Draws) -> list[str]:
     """Check the securities of a system that no shock has touched, and name those who must sell."""
     if (sales := network.fire_sales) is None:
         return []

@@ -263,6 +263,7 @@ TOP_KEYS: Readers = {
     **dict.fromkeys(("outside_recovery", "inside_recovery"), _ratio),
     **dict.fromkeys(("capital_ratio", "risk_weights"), number_or_column),
     "repair_correlation": _switch,
+    "fire_sales": lambda given, _: given,
     **dict.fromkeys(("jumps", "calibration"), lambda given, _: given),
 }
 MARKET_KEYS: Readers = {

@@ -66,7 +66,7 @@ def sold_fraction(
     """
     limit, worth = selling_point(sales, debt), (1 - discount) @ sales.securities.T
     sells = (value < limit * (1 - BORDERLINE)) & sales.securities.any(axis=1)
-    wanted = (sales.max_leverage - 1) * (limit - value + slack * limit) * sells
+    wanted = np.where(sells, (sales.max_leverage - 1) * (limit - value + slack * limit), 0)
     return np.asarray(np.divide(wanted, worth, out=sells.astype(float), where=wanted < worth))
 
 

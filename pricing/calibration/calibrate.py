@@ -106,6 +106,11 @@ def calibrate(
     """
     if not isinstance(network, Network):
         raise InputError(f"network is a {type(network).__name__}. Give a crosshold.Network.")
+    if network.has_sales:
+        raise InputError(
+            "Calibration does not cover fire sales: they make prices jump, so a fit need not exist "
+            "or be unique. Calibrate without them, and add them to the fitted system."
+        )
     names = network.names
     dates: dict[str, Any] = {
         "valuation_date": valuation_date,

@@ -9,7 +9,7 @@ import pandas as pd
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import MethodLike
 from crosshold.models.arrays import Array, Mask
-from crosshold.models.errors import listed
+from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.greeks import unseen
@@ -99,6 +99,11 @@ def greeks(
     options = Options(paths, seed, method, sampler, workers, executor, progress)
     model = aligned_model(network, model)
     require_small_enough(network)
+    if network.has_sales:
+        raise InputError(
+            "Greeks do not cover fire sales, which make payments jump at points that move with "
+            "every input. Use stress with a small shock, or network.replace(fire_sales=None)."
+        )
     simulation = Simulation(network, model, options)
     with single_threaded_blas():
         defaults = DefaultGreeks(simulation.conditional)

@@ -2,7 +2,7 @@
 
 In every scenario, and so in expectation,
 
-    assets + sum_c M_c x_c = sum_c x_c + deadweight loss,
+    assets + sum_c M_c x_c = sum_c x_c + deadweight loss + fire-sale loss,
 
 where x_c is what claim c pays. Expected assets are known exactly. So one *reference* claim on each
 firm, the one that carries most of its noise, is solved for instead of sampled. The identity then
@@ -66,11 +66,11 @@ def complete(
 
 
 def expected_payoffs(
-    simulation: Simulation, sampled: Expected, fixed: Indices | None
+    simulation: Simulation, sampled: Expected, fire_sale_loss: Array, fixed: Indices | None
 ) -> tuple[Expected, Indices]:
     """Completed jackknives, and the reference claims that were used."""
     network, waterfall = simulation.network, simulation.waterfall
-    surplus = simulation.model.forward + network.debt_held - network.total_debt
+    surplus = simulation.model.forward + network.debt_held - network.total_debt - fire_sale_loss
     face = network.class_debt
     reference = reference_claims(simulation) if fixed is None else fixed
     found = complete(waterfall, reference, sampled, surplus)

@@ -45,8 +45,9 @@ class Diagnostics:
         sums["iterations"][0] += np.bincount(bins, minlength=MOST_ITERATIONS + 1)
         sums["work"][0] += block.counts.sum(axis=0)
         sums["events"][0] += (block.counts > 0).sum(axis=0)
-        payments = waterfall.payments(block.assets, block.value)
-        largest = waterfall.residual(block.assets, block.value, payments).max()
+        assets = waterfall.after_sales(block.assets, block.discount)
+        payments = waterfall.payments(assets, block.value)
+        largest = waterfall.residual(assets, block.value, payments).max()
         sums[PEAK + "residual"][0] = max(sums[PEAK + "residual"][0], largest)
 
 

@@ -15,7 +15,7 @@ class Payoffs:
     def __init__(self, waterfall: Waterfall, is_weighted: bool) -> None:
         network = waterfall.network
         n, classes = network.size, len(network.classes)
-        self._terms = waterfall.terms
+        self._waterfall, self._terms = waterfall, waterfall.terms
         self._is_weighted = is_weighted
         self._is_simple = classes == 1 and not network.has_costs
         self.shapes: dict[str, tuple[int, ...]] = {
@@ -38,7 +38,8 @@ class Payoffs:
             _add_squares(*paths, debt, sums["default_squares"], sums["count_squares"])
         if not self._is_simple:
             by_class = sums["loss"], sums["impaired"], sums["deadweight"]
-            _add_classes(*paths, block.assets, self._terms, *by_class)
+            assets = self._waterfall.after_sales(block.assets, block.discount)
+            _add_classes(*paths, assets, self._terms, *by_class)
 
 
 def with_class_sums(sums: Sums) -> Sums:

@@ -9,14 +9,17 @@ from crosshold.models.errors import AccuracyWarning, listed
 from crosshold.models.law import AssetLaw
 from crosshold.models.network import Network
 from crosshold.pricing.prices.diagnostics import Diagnostics, diagnostic_tables
+from crosshold.pricing.prices.sales import sales_cautions
 from crosshold.pricing.prices.tables import price_figures
 from crosshold.pricing.prices.tolerance import NEGLIGIBLE, Target
 from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.result import Result, Table
+from crosshold.pricing.sales import opening_notes
 from crosshold.pricing.simulation.drawn import simulation_of
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS, table
 from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.options import Options, Progress
+from crosshold.pricing.simulation.run import aligned_either
 from crosshold.pricing.simulation.samplers import SamplerName
 
 _ON_REQUEST = "Ask for it with diagnostics=True."
@@ -31,6 +34,7 @@ class PriceResult(Result):
     default_count = Table()
     system = Table()
     classes = Table("The network has one class of debt.")
+    markets = Table("The network has no fire sales.")
     borderline = Table(_ON_REQUEST)
     iterations = Table(_ON_REQUEST)
     diagnostics = Table(_ON_REQUEST)
@@ -92,6 +96,7 @@ def price(
     options = Options(paths, seed, method, sampler, workers, executor, progress)
     band = number(band, "band", 0, 1)
     target = Target(tolerance, tolerance_floor, max_paths, relative_error)
+    notes = opening_notes(network, aligned_either(network, model))
     simulation = simulation_of(network, model, target.capped(options))
     further = [Diagnostics(simulation.waterfall, band)] if diagnostics else []
     valuation, cautions = target.reach(simulation, further)
@@ -105,8 +110,8 @@ def price(
     if diagnostics:
         tables |= diagnostic_tables(simulation, valuation.sums)
         settings["band"] = band
-    cautions += support_cautions(valuation)
-    return PriceResult(tables, **simulation.described(*warn(cautions), **settings))
+    cautions += support_cautions(valuation) + sales_cautions(valuation.sums)
+    return PriceResult(tables, **simulation.described(*notes, *warn(cautions), **settings))
 
 
 def support_cautions(valuation: Valuation, what: str = "default probability") -> list[str]:

@@ -10,6 +10,7 @@ from crosshold.pricing.simulation.estimates import (
     Estimate,
     Figures,
     Jackknife,
+    means,
     ratio,
 )
 
@@ -23,7 +24,26 @@ def price_figures(valuation: Valuation) -> dict[str, tuple[Figures, pd.Index]]:
     }
     if network.debt.ndim == 2:
         found["classes"] = _class_figures(valuation), class_index(network)
-    return found
+    return found | market_figures(valuation)
+
+
+def market_figures(valuation: Valuation) -> dict[str, tuple[Figures, pd.Index]]:
+    """The table of expected discounts, if the network has fire sales."""
+    simulation, sums = valuation.simulation, valuation.sums
+    if (sales := simulation.network.fire_sales) is None:
+        return {}
+    worst = sales.discounts(np.ones(simulation.network.size))
+    sampled = means(sums, "discount") if worst.any() else 0 * valuation.equity[:, :1] * worst
+    discount = Estimate.of(sampled, worst * simulation.unseen / 2 * simulation.has_risk)
+    return {"markets": ({"discount": discount}, pd.Index(sales.markets, name="market"))}
+
+
+def sale_figures(valuation: Valuation, unit: float = 1.0) -> Figures:
+    """`unit` is what an amount of 1 today is reported as."""
+    if valuation.simulation.network.fire_sales is None:
+        return {}
+    loss = Estimate.of(unit * valuation.fire_sale_loss, unit * valuation.unseen_sales)
+    return {"fire_sale_loss": loss}
 
 
 def _firm_figures(valuation: Valuation) -> Figures:
@@ -41,7 +61,7 @@ def _firm_figures(valuation: Valuation) -> Figures:
         figures["deadweight_loss"] = Estimate.of(
             valuation.deadweight_loss, _unseen_costs(valuation)
         )
-    return figures | {"effective_paths": valuation.effective_paths}
+    return figures | sale_figures(valuation) | {"effective_paths": valuation.effective_paths}
 
 
 def _unseen_costs(valuation: Valuation) -> Array:
@@ -86,6 +106,10 @@ def _system_figures(valuation: Valuation) -> tuple[Figures, pd.Index]:
         "outside_equity": (valuation.equity * outside[-1], lost[None]),
         "deadweight_loss": (valuation.deadweight_loss, _unseen_costs(valuation)),
     }
+    if valuation.simulation.network.fire_sales:
+        # The same missed path costs every holder, so these add up.
+        missed = valuation.unseen_sales.sum(keepdims=True)
+        totals["fire_sale_loss"] = valuation.fire_sale_loss, missed
     sampled = np.column_stack([by_firm.sum(axis=1) for by_firm, _ in totals.values()])
     least = np.array([np.hypot.reduce(missed) for _, missed in totals.values()])
     return {"value": Estimate.of(sampled, least)}, pd.Index(totals, name="measure")

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from crosshold.models import standalone
-from crosshold.models.arrays import Array
+from crosshold.models.arrays import Array, Numbers
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
     Jackknife,
@@ -42,7 +42,8 @@ def when_counted(
     default, missed = np.full(network.size, unseen), np.zeros(face.shape)
     if (is_unseen := impaired[0] == 0).any():
         default = np.minimum(unseen, np.maximum(simulation.probability_bounds, SMALLEST_BOUND))
-        top, kept = simulation.waterfall.terms.floor[1:], network.outside_recovery
+        waterfall, kept = simulation.waterfall, network.outside_recovery
+        top = waterfall.terms.floor[1:] + kept * waterfall.burden
         levels = np.where(kept > 0, ratio(top, np.where(kept > 0, kept, 1)), np.inf)
         alone = [
             t * law.chance_below(x) - kept * law.mean_below(x)
@@ -68,8 +69,10 @@ def when_conditioned(
     face, upside = network.class_debt, _upside(simulation, sums)
     per_default = np.where(impaired > 0, np.clip(ratio(class_loss, impaired), 0, face), face)
     through, amount = _through_a_debtor(simulation, sums, impaired, per_default)
+    through += _through_a_seller(simulation, sums)
     # No ray goes further, and no proposal looks for a rare survival.
-    remote = np.minimum(ndtr(-FARTHEST), simulation.model.chance_below(network.total_debt))
+    alone = simulation.model.chance_below(network.total_debt + simulation.waterfall.burden)
+    remote = np.minimum(ndtr(-FARTHEST), alone)
     missed = through + remote + (upside > 0) * simulation.unseen / 2
     share = 0.0 if effort is None else effort.unseen(simulation.paths)
     at_stake = np.maximum(per_default, np.minimum(amount, face))
@@ -110,10 +113,8 @@ def _through_a_debtor(
     The debtor's probability is known without its paths, and a normal approximation gives the
     chance that its creditor follows.
     """
-    network, law, conditional = simulation.network, simulation.model, simulation.conditional
-    n, held = network.size, simulation.waterfall.holdings.tocoo()
-    support = effective_paths(sums["default"], sums["default_squares"])
-    unseen = 1.5 * np.maximum(1 / np.maximum(support, 1) - 1 / ENOUGH_PATHS, 0)
+    network, held = simulation.network, simulation.waterfall.holdings.tocoo()
+    n, unseen = network.size, _unseen_share(sums, "default")
     likely = np.append(np.clip(impaired, 0, 0.5).ravel(), np.zeros(n))
     is_thin = (likely[held.col] * unseen[held.col % n] > 0) & (network.total_debt[held.row] > 0)
     holders, claims, shares = held.row[is_thin], held.col[is_thin], held.data[is_thin]
@@ -121,9 +122,45 @@ def _through_a_debtor(
     lost = shares * np.minimum(
         DEPTHS[:, None] * per_default.flat[claims], network.class_debt.flat[claims]
     )
+    added = (
+        _following(simulation, holders, claims % n, chances, lost).max(axis=0) * unseen[claims % n]
+    )
+    found = np.zeros((2, n))
+    np.maximum.at(found[0], holders, added)
+    largest = (added == found[0, holders]) & (added > 0)
+    found[1, holders[largest]] = lost[0, largest]
+    return found[0], found[1]
+
+
+def _through_a_seller(simulation: Simulation, sums: Sums) -> Array:
+    """The same for a firm that is seldom seen to start a fire sale."""
+    n, market = simulation.network.size, simulation.feedback.market
+    found = np.zeros(n)
+    if market is not None:
+        damage, unseen = simulation.feedback.sale_damage.tocoo(), _unseen_share(sums, "seller")
+        sells = simulation.model.chance_below(
+            market.limit[:n] - simulation.conditional.usual_income
+        )
+        chances = np.minimum(sells, 0.5)[damage.col]
+        added = _following(simulation, damage.row, damage.col, chances, damage.data)
+        np.maximum.at(found, damage.row, added * unseen[damage.col])
+    return found
+
+
+def _unseen_share(sums: Sums, event: str) -> Array:
+    """By firm, the part of the event that one more path would stand for; 0 if many saw it."""
+    support = effective_paths(sums[event], sums[f"{event}_squares"])
+    return np.asarray(1.5 * np.maximum(1 / np.maximum(support, 1) - 1 / ENOUGH_PATHS, 0))
+
+
+def _following(
+    simulation: Simulation, holders: Numbers, sources: Numbers, chances: Array, lost: Array
+) -> Array:
+    """The chance that a source's rare event happens, and that its loss brings the holder down."""
+    network, law, conditional = simulation.network, simulation.model, simulation.conditional
     needed = (network.total_debt - conditional.usual_income)[holders]
-    median = law.at_maturity(np.zeros((1, n)))[0, holders]
-    rho = conditional.split.between(holders.astype(np.int64), claims.astype(np.int64) % n)
+    median = law.at_maturity(np.zeros((1, network.size)))[0, holders]
+    rho = conditional.split.between(holders.astype(np.int64), sources.astype(np.int64))
 
     def follows(level: Array) -> Array:
         tiny, deviation = 1e-100, law.deviation[holders]
@@ -137,9 +174,4 @@ def _through_a_debtor(
             )
         )
 
-    added = (chances * (follows(needed + lost) - follows(needed))).max(axis=0) * unseen[claims % n]
-    found = np.zeros((2, n))
-    np.maximum.at(found[0], holders, added)
-    largest = (added == found[0, holders]) & (added > 0)
-    found[1, holders[largest]] = lost[0, largest]
-    return found[0], found[1]
+    return np.asarray(chances * (follows(needed + lost) - follows(needed)))

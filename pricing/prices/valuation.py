@@ -13,6 +13,7 @@ from crosshold.pricing.prices import unseen as unseen_errors
 from crosshold.pricing.prices.balance import Expected, expected_payoffs
 from crosshold.pricing.prices.counts import CountControl, Counts, counts
 from crosshold.pricing.prices.payoffs import Payoffs, with_class_sums
+from crosshold.pricing.prices.sales import Sales
 from crosshold.pricing.prices.unseen import Unseen
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
@@ -37,6 +38,8 @@ def payoffs_of(simulation: Simulation, conditional: Statistic | None = None) -> 
     if conditional or simulation.is_conditional:
         control = CountControl(simulation, {"count": np.arange(simulation.network.size)})
         statistics += [conditional or simulation.conditional, control]
+    if market := simulation.feedback.market:
+        statistics.append(Sales(market, simulation.network.size))
     return Together(statistics)
 
 
@@ -56,6 +59,7 @@ class Valuation:
     unpaid: Jackknife
     """By class, at maturity and from the same paths as `impaired`."""
     reference: Indices
+    fire_sale_loss: Jackknife
 
     @classmethod
     def run(cls, simulation: Simulation) -> Self:
@@ -80,15 +84,27 @@ class Valuation:
             unpaid[0], lost[0] = np.clip(unpaid[0], 0, waterfall.terms.face[:-1]), lost[0].clip(0)
             equity[:, exact] = _surplus(simulation, rows[0])[exact]
         sampled = Expected(unpaid, equity, lost)
+        by_sales = means(sums, "fire_sale_loss") if "fire_sale_loss" in sums else 0 * equity
         if simulation.can_complete:
             with single_threaded_blas():
-                found, reference = expected_payoffs(simulation, sampled, reference)
+                found, reference = expected_payoffs(simulation, sampled, by_sales, reference)
         else:
             found, reference = sampled, np.zeros(law.size, dtype=np.int64)
         for amounts, closed_form in zip(found, sampled, strict=True):
             amounts[..., exact] = closed_form[..., exact]
         loss, equity, lost = (law.discount * amounts for amounts in found)
-        return cls(simulation, sums, loss, equity, lost, chance, impaired, unpaid, reference)
+        return cls(
+            simulation,
+            sums,
+            loss,
+            equity,
+            lost,
+            chance,
+            impaired,
+            unpaid,
+            reference,
+            law.discount * by_sales,
+        )
 
     @property
     def riskless_debt(self) -> Array:
@@ -117,13 +133,20 @@ class Valuation:
         units = (1, 1, discount, discount, discount)
         return Unseen(*(unit * is_open * x for unit, x in zip(units, found, strict=True)))
 
+    @property
+    def unseen_sales(self) -> Array:
+        """One more path could be one on which everybody sells everything."""
+        simulation = self.simulation
+        worst = simulation.model.discount * simulation.waterfall.burden
+        return worst * simulation.unseen / 2 * simulation.has_risk
+
     @cached_property
     def unseen_equity(self) -> Array:
-        """A firm's equity misses what its debt does, and what its holdings do."""
+        """A firm's equity misses what its debt, its securities and its holdings do."""
         waterfall, unseen = self.simulation.waterfall, self.unseen
         by_class = unseen.class_loss * (unseen.loss > 0)
         lost = np.vstack([by_class, np.zeros(len(unseen.loss))])
-        direct = unseen.loss + unseen.upside + waterfall.income(lost[None])[0]
+        direct = unseen.loss + unseen.upside + self.unseen_sales + waterfall.income(lost[None])[0]
         if not direct.any():
             return np.asarray(direct)
         return propagate(waterfall.network.claims[-1], direct[:, None])[:, 0]

@@ -1,7 +1,7 @@
 """Why firms fail.
 
-A default is fundamental if it happens even when all debts to all firms are paid in full. Shares
-that the firm holds then have the value that they would have in that same world.
+A default is fundamental if it happens even when all debts to all firms are paid in full, and
+nobody sells securities. Shares that the firm holds then have their value in that same world.
 """
 
 from dataclasses import replace
@@ -58,7 +58,9 @@ class Causes:
 
     def figures(self, valuation: Valuation) -> Figures:
         simulation, defaults = valuation.simulation, valuation.defaults
-        is_exposed = simulation.feedback.downstream(simulation.network.debt_held > 0)
+        is_exposed = simulation.feedback.downstream(
+            (simulation.network.debt_held > 0) | simulation.feedback.is_exposed
+        )
         unseen = simulation.unseen * is_exposed * simulation.has_risk
         if self._conditional is None:
             found, least = means(valuation.sums, "fundamental"), 0 * unseen

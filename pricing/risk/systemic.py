@@ -13,7 +13,8 @@ from crosshold.models.network import Network
 from crosshold.pricing.capital.breaches import Breaches
 from crosshold.pricing.capital.rule import ByFirmOrColumn, CapitalRule
 from crosshold.pricing.prices.price import support_cautions, warn
-from crosshold.pricing.prices.tables import count_figures
+from crosshold.pricing.prices.sales import sales_cautions
+from crosshold.pricing.prices.tables import count_figures, market_figures, sale_figures
 from crosshold.pricing.prices.tolerance import NEGLIGIBLE, Target
 from crosshold.pricing.prices.valuation import Valuation, payoffs_of
 from crosshold.pricing.result import Result, Table, fingerprints, firm_index
@@ -21,6 +22,7 @@ from crosshold.pricing.risk.causes import Causes
 from crosshold.pricing.risk.single_firm import ValueMoments, single_firm_table
 from crosshold.pricing.risk.tail import LossHistogram, TailLosses, tail_cautions
 from crosshold.pricing.risk.together import GroupDefaults, JointDefaults
+from crosshold.pricing.sales import opening_notes
 from crosshold.pricing.simulation.drawn import simulation_of
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
@@ -45,6 +47,7 @@ class RiskResult(Result):
     default_count = Table()
     groups = Table("Name some with groups={...}.")
     capital = Table("Give a capital_ratio.")
+    markets = Table("The network has no fire sales.")
     tail = Table()
     contributions = Table()
     single_firm = Table()
@@ -107,6 +110,7 @@ def systemic_risk(
     """
     options = Options(paths, seed, method, sampler, workers, executor, progress)
     model = aligned_either(network, model)
+    notes = opening_notes(network, model)
     if measure not in MEASURES:
         raise unknown("measure", measure, MEASURES)
     members, levels = _members(groups, network.names), _levels(levels)
@@ -140,6 +144,7 @@ def systemic_risk(
     )
 
     firms = {"default_probability": valuation.defaults, **causes.figures(valuation)}
+    firms |= sale_figures(valuation, 1 / simulation.model.discount)
     firms["effective_paths"] = valuation.effective_paths
     breaches = Breaches.run(rule, valuation) if rule else None
     tables = {
@@ -151,13 +156,15 @@ def systemic_risk(
     tables["default_count"] = table(*count_figures(valuation))
     if members:
         tables["groups"] = in_groups.table(valuation)
+    tables |= {name: table(*found) for name, found in market_figures(valuation).items()}
+    cautions += sales_cautions(valuation.sums)
     tables |= tail.tables(valuation)
     tables["single_firm"] = single_firm_table(valuation, with_prices=measure == "risk-neutral")
     tables |= pairs.tables(valuation) if pairs else {}
     cautions = warn(
         cautions + support_cautions(valuation) + tail_cautions(tables["tail"], simulation.remedy)
     )
-    about = simulation.described(*cautions, measure=measure, **target.settings)
+    about = simulation.described(*notes, *cautions, measure=measure, **target.settings)
     about["inputs"] = fingerprints(network, model)
     return RiskResult(tables, **about)
 

@@ -46,7 +46,8 @@ class Quantile(NamedTuple):
 def outside_losses(waterfall: Waterfall, block: Block) -> Array:
     """Shape (paths, n): what the outside creditors of each firm lose."""
     network = waterfall.network
-    unpaid = network.class_debt - waterfall.payments(block.assets, block.value)[:, :-1]
+    assets = waterfall.after_sales(block.assets, block.discount)
+    unpaid = network.class_debt - waterfall.payments(assets, block.value)[:, :-1]
     losses: Array = np.einsum("scn,cn->sn", unpaid, network.outside_shares[:-1])
     return losses * waterfall.defaulted(block.value)
 

@@ -11,7 +11,7 @@ from crosshold.models.law import AssetLaw
 
 
 def probability_bounds(waterfall: Waterfall, law: AssetLaw, solver: Solver) -> Array:
-    """Holdings are never a burden, so a firm fails no more often than it would without them.
+    """A firm fails no more often than it would without holdings, and after the worst fire sale.
 
     And if it survives when every shock is -k, it fails only if one of them is lower.
     """
@@ -19,5 +19,5 @@ def probability_bounds(waterfall: Waterfall, law: AssetLaw, solver: Solver) -> A
     shocks, further = (np.outer(-depths, np.ones(count)) for count in (law.size, extras))
     survives = ~waterfall.defaulted(solve_all(solver, law.at_maturity(shocks, None, further)).value)
     any_lower = (np.count_nonzero(law.deviation) + extras) * ndtr(-depths)[:, None]
-    alone = law.chance_below(waterfall.network.total_debt)
+    alone = law.chance_below(waterfall.network.total_debt + waterfall.burden)
     return np.asarray(np.minimum(alone, np.where(survives, any_lower, 1).min(axis=0)))

@@ -10,7 +10,7 @@ import numpy as np
 
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.kernels.compiled import kernel
-from crosshold.engine.solver import Solution, Solver
+from crosshold.engine.solver import Solution, Solver, market_count
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.law import AssetLaw
 from crosshold.pricing.simulation.plan import Task
@@ -39,6 +39,9 @@ class Block(NamedTuple):
     weights: Array
     slots: Indices
     """The row of the sums that each path belongs to, in ascending order."""
+    discount: Array
+    """Shape (paths, markets), and so empty without fire sales."""
+    discount_error: Array
 
     def by_slot(self) -> list[tuple[int, slice]]:
         starts = [0, *(np.flatnonzero(np.diff(self.slots)) + 1), len(self.slots)]
@@ -139,11 +142,17 @@ class Job:
             return block, replace(out, stop=stop)
         except IndexError:
             rows, n = self.rows or self.solver.block, self.law.size
-            out, slots = replace(Solution.empty(rows, n), stop=stop), np.empty(rows, dtype=np.int64)
+            discount, error = np.zeros((rows, market_count(self.solver))), np.zeros(rows)
+            out = replace(
+                Solution.empty(rows, n), stop=stop, discount=discount, discount_error=error
+            )
             shocks, assets = np.empty((2, rows, n))
             extras = np.empty((rows, len(self.law.extra_shocks)))
             further = extras, np.empty((rows, 0)), np.empty((rows, 3))
-            return Block(shocks, assets, out.value, *further, out.counts, np.ones(rows), slots), out
+            weights, slots = np.ones(rows), np.empty(rows, dtype=np.int64)
+            return Block(
+                shocks, assets, out.value, *further, out.counts, weights, slots, discount, error
+            ), out
 
     def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_idle": []}

@@ -189,7 +189,9 @@ def _firm_table(network: Network, model: Merton, outcome: Outcome) -> pd.DataFra
 def _position(network: Network, model: Merton, outcome: Outcome) -> Position:
     end = outcome.end
     amounts = (end.class_loss, end.equity, end.deadweight, end.fire_sale_loss)
-    return Position(network, model, *(amount[None] for amount in amounts))
+    return Position(
+        network, model.discount, model.assets, *(model.discount * x[None] for x in amounts)
+    )
 
 
 def _with_sales(

@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from crosshold.models.arrays import Array, Mask
+from crosshold.models.network import Network
 from crosshold.pricing.prices.counts import MAX_CONTROLLED
 from crosshold.pricing.prices.tables import price_figures
 from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.simulation.estimates import Estimate, Figures, ratio, scatter, table
 from crosshold.pricing.simulation.rare.figures import DEVIATION
 from crosshold.pricing.simulation.run import Simulation
+from crosshold.pricing.stress.channels import expected_channels
 
 # For each table, the figures that are compared.
 COMPARED = {
@@ -26,6 +28,7 @@ COMPARED = {
     ),
     "system": ("value",),
     "capital": ("value",),
+    "markets": ("discount",),
     "default_count": ("at_least",),
     "classes": ("debt", "loss_probability", "spread"),
 }
@@ -38,7 +41,7 @@ class Run:
         self, valuation: Valuation, figures: dict[str, tuple[Figures, pd.Index]] | None = None
     ) -> None:
         self.simulation, self.figures = valuation.simulation, figures or price_figures(valuation)
-        self._chances = valuation.defaults.value
+        self._valuation, self._chances = valuation, valuation.defaults.value
 
     def compared_with(self, base: "Run") -> dict[str, pd.DataFrame]:
         """This run's tables, each with its columns of changes."""
@@ -51,6 +54,9 @@ class Run:
                     change = self._change(base, kind, name, self._by_row(kind, reached, np.any))
                 changes[f"{name}_change".removeprefix("value_")] = change
             tables[kind] = table(figures | changes, index)
+            if kind == "firms" and "equity" in figures:
+                unseen = np.hypot(changes["debt_change"].floor, changes["equity_change"].floor)
+                tables |= expected_channels(base._valuation, self._valuation, reached, unseen)
         return tables
 
     def _change(self, base: "Run", kind: str, name: str, reached: Array) -> Estimate:
@@ -104,9 +110,8 @@ class Run:
             )
             return simulation.feedback.is_affected | is_counted
         is_counted = conditional.terms[DEVIATION] == 0
-        return np.asarray(
-            simulation.feedback.is_affected & (is_counted | simulation.network.has_costs)
-        )
+        has_jumps = simulation.network.has_costs or simulation.network.has_sales
+        return np.asarray(simulation.feedback.is_affected & (is_counted | has_jumps))
 
     def _unit(self, kind: str, name: str) -> Array | float:
         """The size of a figure on a path that hits its event."""
@@ -132,6 +137,14 @@ def _within_reach(base: Simulation, other: Simulation) -> Mask:
     moved |= (old.class_debt != new.class_debt).any(axis=0)
     moved |= old.outside_recovery != new.outside_recovery
     moved |= old.inside_recovery != new.inside_recovery
+    if not _sell_alike(old, new):
+        moved |= base.feedback.is_exposed | other.feedback.is_exposed
     for was, now in zip(old.claims, new.claims, strict=True):
         moved[(was - now).nonzero()[0]] = True
     return other.feedback.downstream(moved)
+
+
+def _sell_alike(old: Network, new: Network) -> bool:
+    keys = ("securities", "impact", "exponent", "max_leverage")
+    terms = ([getattr(network.fire_sales, key, None) for key in keys] for network in (old, new))
+    return all(map(np.array_equal, *terms))

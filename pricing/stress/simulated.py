@@ -16,8 +16,10 @@ from crosshold.models.network import Network
 from crosshold.pricing.capital.breaches import Breaches
 from crosshold.pricing.capital.rule import ByFirmOrColumn, CapitalRule
 from crosshold.pricing.prices.price import warn
+from crosshold.pricing.prices.sales import sales_cautions
 from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.result import Result, Table, firm_index
+from crosshold.pricing.sales import opening_notes
 from crosshold.pricing.simulation.drawn import simulation_of
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 from crosshold.pricing.simulation.executors import ExecutorLike
@@ -47,6 +49,13 @@ class StressResult(Result):
     capital = Table("Give a capital_ratio.")
     """By (scenario, measure): the `value` and `change` of `expected_breaches` and
     `capital_shortfall`."""
+    channels = Table("It was saved by an earlier release.")
+    """By (scenario, name), expected losses against the base case: `own_shock`, `direct_contagion`,
+    `default_costs`, `fire_sales` and their `total`, each with `_se`."""
+    system_channels = Table("It was saved by an earlier release.")
+    """By scenario: `channels`, summed over the firms."""
+    markets = Table("The network has no fire sales.")
+    """By (scenario, market): the expected `discount` and `discount_change`, each with `_se`."""
     scenarios = Table()
     """By scenario: `group`, `sweep_value`, `failed_firm` and `description`."""
 
@@ -98,6 +107,7 @@ def stress(
     cases = Cases(network, model, scenarios, method)
     if not len(cases):
         raise InputError("There are no scenarios. Give at least one, or use price.")
+    opening = opening_notes(*cases.base)
     rule = CapitalRule.of(network, capital_ratio, risk_weights)
     models = chain([cases.base[1]], (system[1] for _, system in cases))
     runs = sum(1 + (shocked.drift is not None) + (rule is not None) for shocked in models)
@@ -107,7 +117,7 @@ def stress(
         runner = _Runner(options, runs * options.paths, _rare_case(cases, options), rule)
     base = runner.run(BASE, cases.given)
     by_scenario = {BASE: base.compared_with(base)}
-    described = base.prices.simulation.described(scenarios=len(cases))
+    described = base.prices.simulation.described(*opening, scenarios=len(cases))
     notes = dict.fromkeys(described["notes"])
     unpaired = []
     for case, system in cases.as_given():
@@ -123,6 +133,7 @@ def stress(
             "for that."
         ] = None
     tables = stacked(by_scenario) | {"scenarios": cases.table()}
+    tables["system_channels"] = tables["system_channels"].droplevel(1)
     tables["firms"] = _in_order(tables["firms"])
     cautions = warn(runner.cautions())
     return StressResult(tables, described["settings"], (*notes, *cautions), cases.inputs)
@@ -160,6 +171,7 @@ class _Runner:
         self._options = replace(options, progress=self._report if options.progress else None)
         self._poor_firms: dict[str, None] = {}
         self._poor_scenarios: dict[str, None] = {}
+        self._cautions: dict[str, None] = {}
 
     def run(self, name: str, system: Given, base: _Runs | None = None) -> _Runs:
         smooth, like = self._options.sampler == "auto", base and base.prices.simulation
@@ -181,16 +193,18 @@ class _Runner:
 
     def cautions(self) -> list[str]:
         if not self._poor_firms:
-            return []
+            return list(self._cautions)
         return [
+            *self._cautions,
             f"Too few effective paths (under {ENOUGH_PATHS}) support the default probability of "
             f"{listed(self._poor_firms)} in {listed(self._poor_scenarios)}: see the column "
             "effective_paths. Rely on the upper bound there, not on the estimate, its change or "
-            f"their errors, or {self._remedy}."
+            f"their errors, or {self._remedy}.",
         ]
 
     def _noted(self, name: str, valuation: Valuation) -> Valuation:
         self._done += valuation.simulation.paths
+        self._cautions |= dict.fromkeys(f"{name}: {x}" for x in sales_cautions(valuation.sums))
         if firms := valuation.poorly_supported:
             self._poor_firms |= dict.fromkeys(firms)
             self._poor_scenarios[name] = None
@@ -202,7 +216,7 @@ class _Runner:
 
 
 def _in_order(firms: pd.DataFrame) -> pd.DataFrame:
-    """Changes last, also where only some scenarios have default costs."""
-    for column in firms.columns.intersection(["deadweight_loss", "deadweight_loss_se"]):
+    """Changes last, also where only some scenarios have default costs or fire sales."""
+    for column in firms.filter(regex="^(deadweight|fire_sale)_loss"):
         firms[column] = firms[column].fillna(0.0)
     return firms[sorted(firms.columns, key=lambda column: "_change" in column)]

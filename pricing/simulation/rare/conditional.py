@@ -27,8 +27,9 @@ from crosshold.pricing.simulation.rare import figures
 from crosshold.pricing.simulation.rare.factors import Split
 from crosshold.pricing.simulation.rare.feedback import Feedback
 from crosshold.pricing.simulation.rare.figures import DEVIATION, fill_figures, given_figures, padded
+from crosshold.pricing.simulation.rare.own_sales import with_own_sale
 from crosshold.pricing.simulation.rare.proposal import GOLDEN
-from crosshold.pricing.simulation.rare.thresholds import find_thresholds, value_at
+from crosshold.pricing.simulation.rare.thresholds import find_thresholds
 
 # Beyond this, assets span more orders of magnitude than the closed form can.
 LARGEST_DEVIATION = 8.0
@@ -99,7 +100,8 @@ class Conditional:
     def usual_income(self) -> Array:
         """That of the control: when all shocks are 0."""
         assets = self.law.at_maturity(np.zeros((1, self.law.size)))
-        income = self.income(assets, solve_all(self.solver, assets + self.cash).value)[0]
+        found = solve_all(self.solver, assets + self.cash)
+        income = self.income(assets, self._guessed(found.value, found.discount))[0]
         return np.where(self.feedback.is_affected, income, self.cash)
 
     @cached_property
@@ -123,6 +125,14 @@ class Conditional:
         """Each firm's on each path, less what usually comes back of its own dividend."""
         equity = np.maximum(value - self.waterfall.network.total_debt, 0)
         return np.asarray(value - assets - self.usual_return * equity)
+
+    def _guessed(self, value: Array, discount: Array | None) -> Array:
+        """Values, less what a firm whose shock is integrated would lose by its own fire sale."""
+        if self.feedback.market is None or discount is None:
+            return value
+        guess = with_own_sale(self.feedback.market, self.terms[-1].copy(), value, discount)
+        np.copyto(guess, value, where=self.terms[DEVIATION] == 0)
+        return guess
 
     def jackknife(self, sums: Sums) -> Jackknife:
         """Shape (rows, figures, n), with all the figures of `expected`."""
@@ -156,8 +166,12 @@ class Conditional:
     def added(self, block: Block, sums: Sums, by_path: Array) -> Corrections:
         """`by_path`, unless it is empty, gets what each path adds to each firm's probability."""
         own = np.ascontiguousarray(self.split.own_parts(block.shocks, block.normals))
+        guess, left = self._guessed(block.value, block.discount), block.assets
+        # A firm without risk is never corrected, so its default costs must be right here.
+        if self.feedback.market and (is_certain := self.terms[DEVIATION] == 0).any():
+            left = np.where(is_certain, self.waterfall.after_sales(left, block.discount), left)
         pairs, chances = _add_paths(
-            *(block.assets, block.value, own, block.weights, block.slots, block.luck, self.firms),
+            *(block.assets, left, guess, own, block.weights, block.slots, block.luck, self.firms),
             *(padded(self.terms[:, self.firms]), self._guides, sums[self.key], by_path),
         )
         if self.effort and len(pairs) > (most := 8 + self.effort.most * len(own)):
@@ -167,7 +181,7 @@ class Conditional:
         firms, factors = self.firms[places], 1 / chances
         if not len(pairs):
             return Corrections(paths, firms, factors, factors)
-        income, change = self._correct(block, paths, firms, own[paths, firms])
+        income, change = self._correct(block, paths, firms, own[paths, firms], guess[paths, firms])
         weighted = change * (factors * block.weights[paths])
         rows = np.vstack([weighted, np.zeros((3, len(pairs))), np.abs(weighted[0])])
         np.add.at(sums[self.key].transpose(0, 2, 1), (block.slots[paths], places), rows.T)
@@ -176,7 +190,7 @@ class Conditional:
         return Corrections(paths, firms, factors, income)
 
     def _correct(
-        self, block: Block, paths: Indices, firms: Indices, own: Array
+        self, block: Block, paths: Indices, firms: Indices, own: Array, guessed: Array
     ) -> tuple[Array, Array]:
         """The income at each pair's threshold, and what its figures lack."""
         terms, count = self.terms[:, firms], figures.figure_count(self.waterfall)
@@ -186,24 +200,26 @@ class Conditional:
             block.assets[paths] + self.cash,
             np.broadcast_to(self.cash, self.law.size)[firms],
         )
-        is_flat = self.feedback.equity_return[firms] == 0
-        found = find_thresholds(self.solver, assets, firms, value, debt, deviation, usual, is_flat)
+        known = usual, self.feedback.is_flat[firms], self.waterfall.burden[firms], value - guessed
+        found = find_thresholds(self.solver, assets, firms, value, debt, deviation, *known)
         threshold = np.maximum(found - cash, 0)
         income = debt * (1 - BORDERLINE) - threshold
         true = given_figures(terms, seen, own, income, count)
-        guess = value - seen - usual * np.maximum(value - debt, 0)
+        guess = guessed - seen - usual * np.maximum(guessed - debt, 0)
         change = true - given_figures(terms, seen, own, guess, count)
 
         # In default the firm's own shortfall comes back too. One draw from there measures that.
         if (at := np.flatnonzero((true[0] > 0) & (self.feedback.debt_return[firms] > 0))).size:
             lower = ndtri(true[0, at] * (1 - block.luck[paths[at], 1]) * (1 - 1e-9))
             fallen = seen[at] * np.exp(deviation[at] * (lower - own[at]))
-            earned = value_at(self.solver, assets[at], firms[at], fallen + cash[at]) - fallen
+            moved, pairs = assets[at], (np.arange(len(at)), firms[at])
+            moved[pairs] = fallen + cash[at]
+            cleared = solve_all(self.solver, moved)
+            left = fallen - (moved - self.waterfall.after_sales(moved, cleared.discount))[pairs]
             certain = terms[:, at]
             certain[DEVIATION] = 0
-            real, assumed = (
-                given_figures(certain, fallen, lower, x, count) for x in (earned, income[at])
-            )
+            real = given_figures(certain, left, lower, cleared.value[pairs] - left, count)
+            assumed = given_figures(certain, fallen, lower, income[at], count)
             change[1:, at] += true[0, at] * (real - assumed)[1:] * real[0] * assumed[0]
         return income, change
 
@@ -211,6 +227,7 @@ class Conditional:
 @kernel
 def _add_paths(
     assets: Array,
+    left: Array,
     value: Array,
     own: Array,
     weights: Array,
@@ -225,6 +242,7 @@ def _add_paths(
     """Return the pairs to correct, as `path * len(firms) + place`, and the chance that each had."""
     count, width, rows = len(firms), terms.shape[1], sums.shape[1] - 4
     seen, shock, income, least = np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(width)
+    after = np.zeros(width)
     found, control, guide = np.zeros((rows, width)), np.zeros((rows, width)), np.zeros((1, width))
     pairs, chances = np.empty(len(assets) * count, np.int64), np.empty(len(assets) * count)
     debt, usual, has_dividends, chosen = terms[-1], guides[CONTROL], guides[MOST].any(), 0
@@ -232,14 +250,14 @@ def _add_paths(
         weight, total = weights[s], sums[slots[s]]
         for k in range(count):
             i = np.uint64(firms[k])
-            seen[k], shock[k] = assets[s, i], own[s, i]
+            seen[k], after[k], shock[k] = assets[s, i], left[s, i], own[s, i]
             equity = max(value[s, i] - debt[k], 0.0)
-            income[k] = value[s, i] - assets[s, i] - guides[USUAL, k] * equity
-            least[k] = value[s, i] - assets[s, i] - guides[MOST, k] * equity
-        fill_figures(terms, seen, shock, income, found)
+            income[k] = value[s, i] - left[s, i] - guides[USUAL, k] * equity
+            least[k] = value[s, i] - left[s, i] - guides[MOST, k] * equity
+        fill_figures(terms, after, shock, income, found)
         fill_figures(terms, seen, shock, usual, control)
         if has_dividends:
-            fill_figures(terms, seen, shock, least, guide)
+            fill_figures(terms, after, shock, least, guide)
         most = guide[0] if has_dividends else found[0]
         for row in range(rows):
             for k in range(width):

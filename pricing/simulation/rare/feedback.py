@@ -1,7 +1,8 @@
 """Whose income can move, through whom, and how much of a firm's own payments comes back to it.
 
-Only `is_affected`, `downstream` and the zeros of the returns must be exact. The rest guides the
-work: a poor figure costs precision, and biases nothing.
+Fire-sale losses count as a negative income. Only `is_affected`, `is_flat`, `downstream` and the
+zeros of the returns must be exact. The rest guides the work: a poor figure costs precision, and
+biases nothing.
 """
 
 from functools import cached_property, reduce
@@ -10,11 +11,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from crosshold.models.arrays import Array, Indices, Mask, Sparse
+from crosshold.engine.sales.selling import Market
+from crosshold.models.arrays import Array, Indices, Mask, Numbers, Sparse
 from crosshold.models.network import Network
 
 # Each firm's strongest exposures are followed this far, and this many are kept.
 HOPS, NEIGHBOURS = 4, 12
+# What is taken to come back through fire sales, until a pilot has measured it.
+SALES_RETURN = 0.02
 
 
 class Feedback:
@@ -23,22 +27,55 @@ class Feedback:
         self._debt = reduce(_larger, network.claims[:-1])
         self.links = _larger(self._debt, network.claims[-1])
         """The largest share that each firm holds of any claim on each other."""
-        self.is_affected: Mask = np.diff(self.links.indptr) > 0
+        sales = network.fire_sales if network.has_sales else None
+        self.market = Market.of(network, sales) if sales else None
+        self.is_exposed: Mask = sales.exposed if sales else np.zeros(network.size, dtype=bool)
+        """To fire sales."""
+        self.is_affected: Mask = (np.diff(self.links.indptr) > 0) | self.is_exposed
         """Any other firm has its outside assets alone, and so a closed form."""
         self.is_held: Mask = np.bincount(self.links.indices, minlength=network.size) > 0
+        self.is_held |= self.is_exposed
+        # Markets follow the firms, each linked both ways with those that hold it.
+        self._graph = self.links
+        if sales:
+            held = sparse.csr_array((sales.securities > 0) * (sales.impact > 0) * 1.0)
+            blocks: Numbers = [[self.links, held], [held.T, None]]
+            self._graph = sparse.csr_array(sparse.block_array(blocks))
 
     def downstream(self, firms: Mask) -> Mask:
         """These firms, and all whose value they can change."""
         if not firms.any():
             return firms
         steps = dijkstra(
-            self.links.T, indices=np.flatnonzero(firms), unweighted=True, min_only=True
+            self._graph.T, indices=np.flatnonzero(firms), unweighted=True, min_only=True
         )
-        return np.isfinite(steps)
+        return np.isfinite(steps[: len(firms)])
 
     @cached_property
     def _groups(self) -> Indices:
-        return connected_components(self.links, connection="strong")[1].astype(np.int64)
+        groups = connected_components(self._graph, connection="strong")[1]
+        return groups[: self._network.size].astype(np.int64)
+
+    @cached_property
+    def _moves_prices(self) -> Mask:
+        """The firms whose own assets can move a discount that comes back to them."""
+        return np.isin(self._groups, self._groups[self.is_exposed])
+
+    @cached_property
+    def is_flat(self) -> Mask:
+        """The firms whose income does not depend on their own assets while they are solvent."""
+        return np.asarray((self.equity_return == 0) & ~self._moves_prices)
+
+    @cached_property
+    def sale_damage(self) -> Sparse:
+        """Amounts [holder, seller]: the largest losses if one other firm alone sold everything."""
+        n, sales = self._network.size, self._network.fire_sales
+        if sales is None or self.market is None:
+            return sparse.csr_array((n, n), dtype=np.float64)
+        alone = np.minimum(sales.impact * sales.securities**sales.exponent, 1)
+        sellers = _strongest(sparse.csr_array(alone.T), np.ones(n))
+        held = _strongest(sparse.csr_array(sales.securities), alone.max(axis=0))
+        return _strongest(_between_firms(held @ sellers), np.ones(n))
 
     @cached_property
     def _reach(self) -> Sparse:
@@ -47,7 +84,7 @@ class Feedback:
     @cached_property
     def debt_return(self) -> Array:
         """Roughly the most that a firm gets back of a unit paid to its creditors."""
-        return self._returned(self._debt)
+        return self._returned(self._debt).clip(min=SALES_RETURN * self._moves_prices)
 
     @cached_property
     def equity_return(self) -> Array:
@@ -63,10 +100,10 @@ class Feedback:
     def neighbours(self) -> Sparse:
         """Amounts [holder, firm]: the firms through which each could lose most."""
         debt = self._network.total_debt
-        amounts = sparse.csr_array(self._reach * np.maximum(debt, debt.mean() / 100))
-        amounts.setdiag(0)
-        amounts.eliminate_zeros()
-        return amounts
+        amounts = _between_firms(self._reach * np.maximum(debt, debt.mean() / 100))
+        if self.market is None:
+            return amounts
+        return _strongest(sparse.csr_array(amounts + self.sale_damage), np.ones(len(debt)))
 
     def _returned(self, held: Sparse) -> Array:
         groups, entries = self._groups, held.tocoo()
@@ -76,6 +113,13 @@ class Feedback:
         spread = leaving * np.minimum(self.links.sum(axis=1), 1) / np.bincount(groups)[groups]
         found = _round_trips(self._reach, held) + np.maximum(spread, 1e-6 * leaving)
         return np.asarray(np.minimum(found, 1) * (leaving > 0))
+
+
+def _between_firms(matrix: Numbers) -> Sparse:
+    amounts = sparse.csr_array(matrix)
+    amounts.setdiag(0)
+    amounts.eliminate_zeros()
+    return amounts
 
 
 def _larger(first: Sparse, second: Sparse) -> Sparse:

@@ -1,0 +1,50 @@
+"""A guess of what a firm's own fire sale would cost it at the threshold of its default.
+
+On most paths the firm is far from there and sells nothing, so the path's discounts are too small
+for it. The guess leaves out how others respond. It only spares corrections, and biases nothing.
+"""
+
+import numpy as np
+
+from crosshold.engine.kernels.compiled import kernel
+from crosshold.engine.sales.selling import Market
+from crosshold.models.arrays import Array
+
+
+@kernel
+def with_own_sale(market: Market, levels: Array, value: Array, discount: Array) -> Array:
+    """Each firm's value on each path, if it alone sold as it would at a value of `levels`."""
+    paths, n = value.shape
+    found, more, effect = np.empty((paths, n)), np.empty(n), np.empty(n)
+    sold, worth = np.empty(n), np.empty(n)
+    for s in range(paths):
+        worth[:] = 1e-300
+        for k in range(len(market.impact)):
+            held, price = market.by_market[k], 1 - discount[s, k]
+            for i in range(n):
+                worth[i] += held[i] * price
+        for i in range(n):
+            rate = market.gearing[i] / worth[i]
+            sold[i] = min(max(market.limit[i] - value[s, i], 0.0) * rate, 1.0)
+            more[i] = min(max(market.limit[i] - levels[i], 0.0) * rate, 1.0) - sold[i]
+            found[s, i] = value[s, i]
+        for k in range(len(market.impact)):
+            held, power, volume = market.by_market[k], market.exponent[k], 0.0
+            for i in range(n):
+                volume += sold[i] * held[i]
+            for i in range(n):
+                effect[i] = max(volume + more[i] * held[i], 0.0)
+            if power == 0.5:
+                for i in range(n):
+                    effect[i] = np.sqrt(effect[i])
+            elif power != 1:
+                for i in range(n):
+                    effect[i] = min(effect[i] ** power, 1e300) if held[i] > 0 else 0.0
+            impact, seen = market.impact[k], discount[s, k]
+            for i in range(n):
+                found[s, i] -= held[i] * (min(impact * effect[i], 1.0) - seen)
+        for i in range(n):
+            # A firm that stays within its limit never starts the sale that would ruin it.
+            if sold[i] == 0:
+                found[s, i] = max(found[s, i], value[s, i] - max(market.limit[i] - levels[i], 0.0))
+    return found
