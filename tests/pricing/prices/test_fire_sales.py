@@ -26,7 +26,9 @@ def counted(network, model, paths=2**17):
 
 def assert_mean(table, column, by_path):
     error = by_path.std(axis=0) / len(by_path) ** 0.5
-    assert_within_errors(table, column, by_path.mean(axis=0), error + np.ptp(by_path) / len(by_path))
+    assert_within_errors(
+        table, column, by_path.mean(axis=0), error + np.ptp(by_path) / len(by_path)
+    )
 
 
 def system(seed=0, **options):
@@ -45,7 +47,9 @@ def test_prices_agree_with_counting(options, sampler):
     parts = ["debt", "equity", "fire_sale_loss", *["deadweight_loss"] * bool(options)]
     for key in parts:
         assert_mean(found.firms, key, model.discount * getattr(paths, key))
-    by_class = found.classes["debt"].to_numpy().reshape(5, 2).T if options else [found.firms["debt"]]
+    by_class = (
+        found.classes["debt"].to_numpy().reshape(5, 2).T if options else [found.firms["debt"]]
+    )
     held = zip(network.claims, [*by_class, found.firms["equity"]], strict=True)
     income = sum(shares @ np.asarray(paid) for shares, paid in held)
     np.testing.assert_allclose(found.firms[parts].sum(axis=1), model.assets + income, rtol=1e-10)
