@@ -36,6 +36,9 @@ from crosshold.pricing.claims.contracts import (
     Tranche,
 )
 from crosshold.pricing.claims.prices import PayoffResult, price_payoffs
+from crosshold.pricing.ensemble.analysis import EnsembleResult, ensemble
+from crosshold.pricing.ensemble.networks import NetworkSample, sample_networks
+from crosshold.pricing.ensemble.posterior import sample_reconstructions
 from crosshold.pricing.greeks.analysis import GreeksResult, greeks
 from crosshold.pricing.prices.price import PriceResult, price
 from crosshold.pricing.result import Result
@@ -60,6 +63,7 @@ __all__ = [
     "Comparison",
     "ConvergenceError",
     "EfficiencyStudy",
+    "EnsembleResult",
     "Equilibrium",
     "Factors",
     "GreeksResult",
@@ -71,6 +75,7 @@ __all__ = [
     "Merton",
     "ModifiedSandwich",
     "Network",
+    "NetworkSample",
     "Observations",
     "PayoffResult",
     "PriceEstimates",
@@ -99,6 +104,7 @@ __all__ = [
     "core_periphery_network",
     "each_firm_fails",
     "efficiency_study",
+    "ensemble",
     "estimate_from_prices",
     "from_tables",
     "greeks",
@@ -118,6 +124,8 @@ __all__ = [
     "repair_correlation",
     "reverse_stress",
     "ring_network",
+    "sample_networks",
+    "sample_reconstructions",
     "save",
     "save_system",
     "stress",

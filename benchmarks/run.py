@@ -3,6 +3,7 @@
 import sys
 import warnings
 
+from ensembles import ensembles, hidden
 from large import large
 from rare import rare
 from reading import reading
@@ -11,7 +12,8 @@ from throughput import networks, seniority, workers, workloads
 import crosshold as ch
 
 BENCHMARKS = {
-    run.__name__: run for run in (workloads, workers, networks, seniority, rare, large, reading)
+    run.__name__: run
+    for run in (workloads, workers, networks, seniority, rare, large, reading, ensembles, hidden)
 }
 warnings.simplefilter("ignore", ch.AccuracyWarning)
 

@@ -11,7 +11,17 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
-from crosshold.cli.commands import calibrate, claims, clear, price, risk, stress, study, systems
+from crosshold.cli.commands import (
+    calibrate,
+    claims,
+    clear,
+    ensemble,
+    price,
+    risk,
+    stress,
+    study,
+    systems,
+)
 from crosshold.cli.options import with_shared_flags
 from crosshold.cli.terminal import console, tell
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
@@ -33,6 +43,7 @@ for command in (
     price.price,
     risk.risk,
     stress.stress,
+    ensemble.ensemble,
     risk.greeks,
     claims.payoffs,
     calibrate.calibrate,

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, is_dataclass
 from decimal import Decimal
 from functools import wraps
 from inspect import Parameter, Signature, signature
@@ -125,7 +125,7 @@ def with_shared_flags(command: Callable[..., None]) -> Callable[..., None]:
     """The command as Typer needs it, with a flag for each field of its groups of flags."""
     groups, flags = {}, []
     for name, given in signature(command).parameters.items():
-        if given.annotation in (Run, Precision, Capital, Output):
+        if isinstance(given.annotation, type) and is_dataclass(given.annotation):
             groups[name] = given.annotation
         parts = signature(groups[name]).parameters.values() if name in groups else [given]
         flags += [part.replace(kind=Parameter.KEYWORD_ONLY) for part in parts]

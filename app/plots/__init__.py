@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from crosshold.plots.diagnostics import *  # noqa: F403
     from crosshold.plots.network import *  # noqa: F403
     from crosshold.plots.prices import *  # noqa: F403
+    from crosshold.plots.ranges import *  # noqa: F403
     from crosshold.plots.scenarios import *  # noqa: F403
 else:
     # Every function of this folder whose name starts with plot_ is public. They are loaded on

@@ -16,7 +16,7 @@ from crosshold.text import heading, printable, short_names
 LONGEST_NAME = 90
 # Never negative, so that an estimate of 0 is an unseen event whose error is half its bound.
 _ONE_SIDED = re.compile(r".*probability|spread|fundamental|contagious|joint|conditional")
-_BASIS_POINTS = re.compile(r"(\w+_)?spread(_change)?")
+_BASIS_POINTS = re.compile(r"(\w+_)?spread(_change)?(_low|_high|_noise|_reference)?")
 _SUPPORTED = ("default_probability", "at_least")
 
 

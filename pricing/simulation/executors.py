@@ -12,16 +12,22 @@ from contextlib import ExitStack, suppress
 from itertools import cycle
 from pathlib import Path
 from threading import Event, Lock
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from crosshold.models.errors import InputError
-from crosshold.pricing.simulation.job import Job, Sums
-from crosshold.pricing.simulation.plan import Task
 
 # Jobs that a worker process remembers, so that runs sharing an executor do not evict each other.
 REMEMBERED_JOBS = 4
-_jobs: dict[str, Job] = {}
+_jobs: dict[str, "Work[Any, Any]"] = {}
 _jobs_lock = Lock()
+Task = TypeVar("Task", contravariant=True)
+Done = TypeVar("Done", covariant=True)
+
+
+class Work(Protocol[Task, Done]):
+    """A job: all that a worker needs for any task. `run` never returns None."""
+
+    def run(self, task: Task, stop: Event | None = None, /) -> Done: ...
 
 
 class DaskClient(Protocol):
@@ -34,9 +40,9 @@ ExecutorLike: TypeAlias = Executor | DaskClient
 
 
 class _Backend(NamedTuple):
-    submit: Callable[[Task], Any]
+    submit: Callable[[Any], Any]
     workers: int
-    resubmit: Callable[[Task], Any] | None = None
+    resubmit: Callable[[Any], Any] | None = None
     """For a task whose worker could not get the job."""
 
 
@@ -52,11 +58,11 @@ def require_executor(executor: object) -> None:
 
 
 def run_tasks(
-    job: Job,
+    job: Work[Task, Done],
     tasks: Iterable[Task],
     workers: int | None,
     executor: Any,
-    collect: Callable[[Task, Sums], None],
+    collect: Callable[[Task, Done], None],
 ) -> None:
     """Call `collect` for each task in order. Only a few tasks are ever in flight."""
     if executor is None and (workers or available_cores()) == 1:
@@ -88,7 +94,7 @@ def _keep_filled(
         yield
 
 
-def _backend(job: Job, workers: int | None, executor: Any, stack: ExitStack) -> _Backend:
+def _backend(job: Work[Any, Any], workers: int | None, executor: Any, stack: ExitStack) -> _Backend:
     if _is_dask_client(executor):
         return _on_dask(job, executor)
     count = workers or getattr(executor, "_max_workers", None) or available_cores()
@@ -115,7 +121,7 @@ def _backend(job: Job, workers: int | None, executor: Any, stack: ExitStack) -> 
     )
 
 
-def _run_remembered(digest: str, path: str, payload: bytes | None, task: Task) -> Sums | None:
+def _run_remembered(digest: str, path: str, payload: bytes | None, task: object) -> object:
     with _jobs_lock:
         if digest not in _jobs:
             with suppress(OSError):
@@ -134,12 +140,12 @@ def _is_dask_client(executor: object) -> bool:
     return distributed is not None and isinstance(executor, distributed.Client)
 
 
-def _on_dask(job: Job, client: Any) -> _Backend:
+def _on_dask(job: Work[Any, Any], client: Any) -> _Backend:
     """One copy for each worker, made by `submit`: unlike scattered data, it outlives its worker."""
     payload, threads = pickle.dumps(job), client.nthreads()
     places = [{"workers": [address], "allow_other_workers": True} for address in threads] or [{}]
     copies = cycle([client.submit(pickle.loads, payload, pure=False, **place) for place in places])
     return _Backend(
-        lambda task: client.submit(Job.run, next(copies), task, pure=False),
+        lambda task: client.submit(type(job).run, next(copies), task, pure=False),
         max(sum(threads.values()), 1),
     )

@@ -74,7 +74,7 @@ def stress(
     else:
         kinds = (simulated.StressResult, PriceResult, RiskResult)
         command = Command(output, *kinds, further=[f"{CAUSES}.csv"])
-    (network, model), cases = command.load(system), _scenarios(scenarios, scenario or [])
+    (network, model), cases = command.load(system), read_scenarios(scenarios, scenario or [])
     command.add_inputs({str(c.origin.path): c.origin.sha256 for c in cases if c.origin})
     cases += [failures()] * each_firm_fails
     if reverse and len(cases) > 1:
@@ -94,8 +94,6 @@ def stress(
         else:
             result = simulated.stress(network, model, cases, **common, **capital.stated())
             if output.out is not None:
-                if result.settings["sampler"] != "draws":
-                    common["sampler"] = result.settings["sampler"]
                 base = price(network, model, diagnostics=True, **common)
                 risk = systemic_risk(network.replace(capital_ratio=None), model, **common)
                 # The stress test has already said all that pricing the base case would.
@@ -122,7 +120,7 @@ def _require_one_mode(context: Context) -> None:
         raise InputError("--direction goes with --reverse, in place of a scenario file.")
 
 
-def _scenarios(file: Path | None, chosen: list[str]) -> "list[Scenario]":
+def read_scenarios(file: Path | None, chosen: list[str]) -> "list[Scenario]":
     from crosshold.files.scenarios import load_scenarios
 
     if file is None:

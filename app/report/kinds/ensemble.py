@@ -1,0 +1,115 @@
+"""What an ensemble of networks found."""
+
+import math
+from typing import Any
+
+import pandas as pd
+
+from crosshold.pricing.ensemble.analysis import EnsembleResult
+from crosshold.pricing.stress.scenarios.scenario import BASE
+from crosshold.report.charts import rows_chart, rows_for
+from crosshold.report.numerals import number
+from crosshold.report.summary import Summary, amount, named, probability, summarise
+from crosshold.report.views import View
+from crosshold.text import counted
+
+CHANCE = "default_probability"
+CHARTED_SCENARIOS = 4
+
+
+@summarise.register
+def ensemble_summary(result: EnsembleResult) -> Summary:
+    settings, reference = result.settings, str(result.settings.get("reference", ""))
+    firms, system = (_of(result.tables[name], BASE) for name in ("firms", "system"))
+    riskiest, defaults = str(firms[CHANCE].idxmax()), system.loc["expected_defaults"]
+    findings = [
+        f"Ranges run from 5% to 95% of {counted(settings['networks'], 'network')}, whose "
+        f"effective sample size is {settings['effective_networks']:,} for the least settled "
+        "firm. An error after ± is that of the mean alone.",
+        f"The expected number of defaults is {amount(defaults, 'value')} on average, and ranges "
+        f"from {_span(defaults, 'value')}.",
+        f"{named([riskiest])} is likeliest to default: {probability(firms.loc[riskiest], CHANCE)} "
+        f"on average, in a range from {_span(firms.loc[riskiest], CHANCE, is_chance=True)}.",
+        *(_reference_findings(firms, reference) if reference else []),
+    ]
+    views = [
+        _view("Default probability (risk-neutral)", firms, CHANCE, reference),
+        _view("Debt today", firms, "debt", reference),
+        _view("Equity today", firms, "equity", reference),
+        _view("The system", system, "value", reference),
+    ]
+    rows, caption = rows_for(len(firms)), "The line through a mean is its 95% interval."
+    charts = [
+        rows_chart("Default probabilities over networks", "plot_ranges", result, rows, caption)
+    ]
+    if "scenarios" in result.tables:
+        table = result.tables["system"]
+        changes = table[table.index.get_level_values(1) == "expected_defaults"].droplevel(1)[1:]
+        worst = changes["change"].abs().sort_values(ascending=False, kind="stable").index
+        findings.append(
+            f"The scenario that changes the expected number of defaults most is {named(worst[:1])}"
+            f", by {_span(changes.loc[worst[0]], 'change')}."
+        )
+        views.append(_view("Change in expected defaults", changes, "change", reference))
+        for name in worst[:CHARTED_SCENARIOS]:
+            title = f"Default probabilities in {named([name])}"
+            charts.append(rows_chart(title, "plot_ranges", result, min(rows, 20), scenario=name))
+    if (exposures := result.tables.get("exposures")) is not None:
+        findings.append(_exposure_finding(exposures))
+        if len(exposures):
+            title = "Exposures to find out, and the part of the holder's range that would go"
+            views.append(View(title, exposures, ("narrowing", "amount"), most=10))
+    return Summary("Results over plausible networks", findings, views, charts)
+
+
+def _of(table: pd.DataFrame, scenario: str) -> pd.DataFrame:
+    return table if table.index.nlevels == 1 else pd.DataFrame(table.xs(scenario))
+
+
+def _reference_findings(firms: pd.DataFrame, reference: str) -> list[str]:
+    value, slack = firms[f"{CHANCE}_reference"], 2 * firms[f"{CHANCE}_noise"]
+    slack = slack + 1e-9 * value
+    outside = {
+        "below": firms.index[value + slack < firms[f"{CHANCE}_low"]],
+        "above": firms.index[value - slack > firms[f"{CHANCE}_high"]],
+    }
+    subject = "Maximum entropy" if reference == "maximum entropy" else "The reference network"
+    return [
+        f"{subject} gives a default probability {side} the range for {named(names)}."
+        for side, names in outside.items()
+        if len(names)
+    ]
+
+
+def _exposure_finding(exposures: pd.DataFrame) -> str:
+    if exposures.empty:
+        return "No single exposure stands out as the one to find out. More networks may show one."
+    holder, issuer = exposures.index[0]
+    return (
+        f"The exposure most worth finding out is that of {named([holder])} to {named([issuer])}. "
+        "Knowing it would narrow the range of the holder's default probability by about "
+        f"{exposures['narrowing'].iloc[0]:.0%}."
+    )
+
+
+def _view(title: str, table: pd.DataFrame, key: str, reference: str) -> View:
+    shown = pd.DataFrame({"mean": table[key], "mean_se": table[f"{key}_se"]})
+    ends = {"5%": "low", "95%": "high"} | ({reference: "reference"} if reference else {})
+    for label, end in ends.items():
+        shown[label] = [_rounded(row, key, end) for _, row in table.iterrows()]
+    return View(title, shown, rank="mean")
+
+
+def _span(row: "pd.Series[Any] | pd.DataFrame", key: str, is_chance: bool = False) -> str:
+    values: dict[Any, Any] = row.to_dict()
+    scale, unit = (100, "%") if is_chance and values[key] >= 1e-4 else (1, "")
+    return " to ".join(_rounded(row, key, end, scale) + unit for end in ("low", "high"))
+
+
+def _rounded(row: "pd.Series[Any] | pd.DataFrame", key: str, end: str, scale: float = 1) -> str:
+    """To about the first digit of the mean's error, and to two digits at least."""
+    values: dict[Any, Any] = row.to_dict()
+    value, error = values[f"{key}_{end}"], values[f"{key}_se"]
+    has_digits = 0 < error < abs(value) < math.inf
+    digits = 2 + int(math.log10(abs(value)) - math.log10(error)) if has_digits else 2
+    return number(scale * value, min(digits, 10) if error else 6)
