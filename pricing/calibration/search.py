@@ -1,19 +1,17 @@
 """Newton's method for firms that hold something. Anderson mixing corrects inexact slopes."""
 
 import math
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.errors import ConvergenceError
 from crosshold.models.merton import MAX_VOLATILITY
-from crosshold.pricing.calibration.alone import Alone
+from crosshold.pricing.calibration.start import first_guess
 from crosshold.pricing.calibration.targets import (
-    ASSETS,
-    EQUITY,
     PROBABILITY,
-    VOLATILITY,
     Targets,
 )
 from crosshold.pricing.calibration.trials import Problem, Trial
@@ -28,44 +26,79 @@ WITHIN_ERROR = 0.25
 WITHIN_NOISE = 5.0
 # However few the paths, no larger relative miss is accepted: for equity, and for a probability.
 LARGEST_MISS, LARGEST_PROBABILITY_MISS = 0.02, 0.25
-# In one step an unknown may shrink or grow by at most this factor.
-LARGEST_FACTOR = 5.0
+# In one step an unknown may shrink or grow by the first factor; by the second if it goes on so.
+FIRST_FACTOR, LARGEST_FACTOR = 2.0, 5.0
+# Within this relative miss the equations are nearly linear.
+NEAR = 0.3
+# From so many firms, the first steps take this part of the paths.
+MANY_FIRMS, ROUGH_PART, FEWEST_PATHS = 8, 16, 2048
+
+
+class Outcome(NamedTuple):
+    best: Trial
+    steps: int
+    pressed: Indices
+    """For how many last steps each unknown was held at its upper limit; negative for the lower."""
 
 
 def search(problem: Problem) -> tuple[Trial, int]:
     """The best trial, and the number of simulations."""
-    targets, unknowns = problem.targets, _start(problem)
-    best, trial, idle, history = None, None, 0, list[tuple[Array, Array]]()
-    highest = 2 * unknowns[1]
+    unknowns, options, steps = first_guess(problem), problem.options, 0
+    highest = 2 * unknowns[1] / np.maximum(unknowns[0], 1e-300)
+    if problem.network.size >= MANY_FIRMS and options.paths >= 4 * FEWEST_PATHS:
+        rough = replace(options, paths=max(options.paths // ROUGH_PART, FEWEST_PATHS))
+        best, steps, _ = _iterate(replace(problem, options=rough), unknowns, highest, 0.5)
+        # The larger noise may have driven a volatility to 0, where it has no slope.
+        noise = np.linalg.norm(best.solve(best.noise)[:, 1], axis=0)
+        unknowns = np.maximum(best.unknowns, [0 * noise, np.minimum(noise, unknowns[1])])
+    found = _iterate(problem, unknowns, highest, 0.01)
+    if _is_missed(found.best, problem.targets).any():
+        raise _refusal(found.best, problem.targets, found.pressed, steps + found.steps)
+    return found.best, steps + found.steps
+
+
+def _iterate(problem: Problem, unknowns: Array, highest: Array, enough: float) -> Outcome:
+    """Until the residuals are within the part `enough` of their errors, or stop falling."""
+    best = last = trial = problem.trial(unknowns)
+    scale = np.maximum(trial.at_risk, 1e-9 * unknowns[0] + 1e-300)
+    like, idle, retreats, history = None, 0, 0, list[tuple[Array, Array]]()
     pressed: Indices = np.zeros(unknowns.shape, dtype=np.int64)
     for steps in range(1, MAX_STEPS + 1):
-        trial = problem.trial(unknowns, trial if steps > 2 else None)
-        unknowns = trial.unknowns
-        if best is None:
-            best, scale = trial, np.maximum(trial.at_risk, 1e-9 * unknowns[0] + 1e-300)
+        if (
+            (np.abs(best.residual) <= np.maximum(enough * best.error, TOLERANCE)).all()
+            or (idle >= 2 and not is_loose(best).any())
+            or (idle >= 4 and not _is_missed(best, problem.targets).any())
+            or (idle >= 3 and np.abs(pressed).max() > 8)
+            or steps == MAX_STEPS
+        ):
+            break
+        is_near = _misses(trial).max() < NEAR
+        # From there on, the sampler and the reference claims stay as they are.
+        like = trial if like or is_near else None
+        if retreats < 2 and _misses(trial).max() > max(2 * _misses(last).max(), NEAR):
+            unknowns, retreats, history = np.sqrt(trial.unknowns * last.unknowns), retreats + 1, []
+        else:
+            step, limit = _bounded_step(trial, problem.targets, highest, pressed)
+            if (limit != np.sign(pressed)).any() or not is_near:
+                history = []
+            pressed = np.where(limit == np.sign(pressed), pressed, 0) + limit
+            last, at, retreats = trial, trial.unknowns, 0
+            history = [*history[-MEMORY:], (at / scale, step * (limit == 0) / scale)]
+            if len(history) > 1:
+                step = np.where(limit, step, _mixed(history) * scale)
+            factor = np.where(limit, LARGEST_FACTOR, FIRST_FACTOR)
+            unknowns = np.clip(at + step, at / factor, at * factor)
+        trial = problem.trial(unknowns, like)
         # A probability moves far more than a price does, and is far less certain.
         unit = np.clip(trial.error, 1e-4, 0.02)
-        misfit, least = (math.hypot(*(each.residual / unit).ravel()) for each in (trial, best))
-        idle = 0 if misfit < 0.7 * least or steps == 1 else idle + 1
+        misfit, least = (math.hypot(*(_misses(each) / unit).ravel()) for each in (trial, best))
+        idle = 0 if misfit < 0.7 * least else idle + 1
         best = trial if misfit < least else best
-        if np.abs(best.residual).max() < TOLERANCE or (idle >= 2 and not is_loose(best).any()):
-            return best, steps
-        if idle >= 5 and not _is_missed(best, targets).any():
-            return best, steps
-        step, limit = _bounded_step(trial, targets, highest)
-        if (limit != np.sign(pressed)).any():
-            history = []
-        pressed = np.where(limit == np.sign(pressed), pressed, 0) + limit
-        if np.abs(pressed).max() > 8 and idle >= 3:
-            break
-        history = [*history[-MEMORY:], (unknowns / scale, step * (limit == 0) / scale)]
-        if len(history) > 1:
-            step = np.where(limit, step, _mixed(history) * scale)
-        unknowns = np.clip(unknowns + step, unknowns / LARGEST_FACTOR, unknowns * LARGEST_FACTOR)
-    assert best is not None
-    if _is_missed(best, targets).any():
-        raise _refusal(best, targets, pressed, steps)
-    return best, steps
+    return Outcome(best, steps, pressed)
+
+
+def _misses(trial: Trial) -> Array:
+    return np.abs(np.log(np.maximum(1 + trial.residual, 1e-16)))
 
 
 def is_loose(trial: Trial) -> Mask:
@@ -79,47 +112,23 @@ def _is_missed(trial: Trial, targets: Targets) -> Mask:
     return np.abs(trial.residual) > np.clip(WITHIN_NOISE * trial.error, 1e-6, most)
 
 
-def _start(problem: Problem) -> Array:
-    """Fit each firm on its own, with the debt that it holds set off against the debt it owes."""
-    network, market, targets = problem.network, problem.market, problem.targets
-    waterfall, debt, given = Waterfall(network), network.total_debt, targets.given
-    everyone, paid = np.ones(network.size, dtype=bool), np.ones(network.size)
-    equity = np.nan_to_num(targets.values[EQUITY])
-    for _ in range(2):
-        prices = np.vstack([market.discount * network.class_debt * paid, 0 * equity])
-        loans = waterfall.income(prices[None])[0]
-        set_off = np.minimum(loans / market.discount, 0.9 * debt)
-        # The rest of its holdings are taken to be as risky as its own assets.
-        rest = loans - market.discount * set_off + network.claims[-1] @ equity
-        values = targets.values.copy()
-        values[ASSETS] += rest
-        alone = Alone(market, debt - set_off)
-        value, volatility, _ = alone.nearest(Targets(targets.names, values), everyone)
-        figures = alone.figures(value, volatility)
-        equity = np.where(given[EQUITY], targets.values[EQUITY], figures[EQUITY])
-        paid = np.clip(((value - equity) / market.discount + set_off) / waterfall.terms.scale, 0, 1)
-    assets = np.where(given[ASSETS], targets.values[ASSETS], np.maximum(value - rest, 1e-3 * value))
-    # A start at a bound would leave no slope to follow.
-    volatility = np.clip(volatility, 0.02 * equity / np.maximum(value, 1e-300), 2)
-    return np.array(
-        [assets, assets * np.where(given[VOLATILITY], targets.values[VOLATILITY], volatility)]
-    )
-
-
-def _bounded_step(trial: Trial, targets: Targets, highest: Array) -> tuple[Array, Indices]:
+def _bounded_step(
+    trial: Trial, targets: Targets, highest: Array, pressed: Indices
+) -> tuple[Array, Indices]:
     """Unknowns that would move too far go to their limit, and the others make up for it.
 
     The second array is -1 or 1 where a step was held at its lower or upper limit.
     """
     unknowns, free = trial.unknowns, targets.free
-    low, high = unknowns * (1 / LARGEST_FACTOR - 1), unknowns * (LARGEST_FACTOR - 1)
+    down, up = (np.where(way * pressed > 0, LARGEST_FACTOR, FIRST_FACTOR) for way in (-1, 1))
+    low, high = unknowns * (1 / down - 1), unknowns * (up - 1)
     high[1] = np.minimum(high[1], MAX_VOLATILITY * unknowns[0] - unknowns[1])
     limit, step = np.zeros(unknowns.shape, dtype=np.int64), trial.solve(trial.gap[:1])[0]
     # Noise alone must not carry a volatility that hardly matters to absurd heights.
     noise = np.linalg.norm(trial.solve(trial.noise)[:, 1], axis=0)
     is_idle = (step[1] < 3 * noise) & (2 * noise > unknowns[1])
-    high[1] = np.where(is_idle, np.clip(highest - unknowns[1], 0, high[1]), high[1])
-    for _ in range(4):
+    high[1] = np.where(is_idle, np.clip(highest * unknowns[0] - unknowns[1], 0, high[1]), high[1])
+    for _ in range(8):
         beyond = ((step > high) * 1 - (step < low)) * (free & (limit == 0))
         # An amount at risk that has almost no effect drags the assets far along with it.
         beyond[0] *= beyond[1] == 0

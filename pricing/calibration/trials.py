@@ -7,12 +7,13 @@ Merton's single-firm model, which takes out the leverage and moves nearly like t
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
+from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.models import standalone
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.merton import MAX_VOLATILITY, Merton
@@ -25,8 +26,9 @@ from crosshold.pricing.calibration.targets import (
     VOLATILITY,
     Targets,
 )
+from crosshold.pricing.greeks.defaults import DefaultGreeks
 from crosshold.pricing.greeks.sensitivities import Sensitivities, amount_at_risk
-from crosshold.pricing.simulation.estimates import Estimate, Jackknife, ratio
+from crosshold.pricing.simulation.estimates import Estimate, Jackknife, ratio, standard_error
 from crosshold.pricing.simulation.options import Options
 from crosshold.pricing.simulation.run import Simulation
 
@@ -102,9 +104,8 @@ class Problem:
     def trial(self, unknowns: Array, like: Trial | None = None) -> Trial:
         """With `like`, on the very paths of that trial, so that the two differ without noise."""
         model, targets, n = self._model(unknowns), self.targets, self.network.size
-        simulation = Simulation(self.network, model, self.options)
-        run = Sensitivities.run(simulation, model, like and like.run.valuation.reference)
-        figures = _figures(run)
+        run, defaults = self._run(model, like)
+        simulation, figures = run.valuation.simulation, _figures(run)
         claims = _claim_slopes(run, figures[PROBABILITY].value)
         value = np.eye(n, 2 * n) + simulation.waterfall.income(claims.transpose(2, 0, 1)).T
         at_risk = amount_at_risk(value[:, :n], model)
@@ -122,7 +123,7 @@ class Problem:
         by_figure = [
             Equations(np.zeros((rows, n)), np.eye(n, 2 * n), np.zeros(n)),
             equity,
-            self._probability(figures[PROBABILITY], value, risk, at_risk),
+            self._probability(run, defaults, value, risk, at_risk),
             self._equity_volatility(figures, equity.slopes, risk, at_risk),
             Equations(
                 np.zeros((rows, n)), np.hstack([-np.diag(volatility), np.eye(n)]), np.zeros(n)
@@ -139,6 +140,21 @@ class Problem:
         return Trial(
             model, figures, residual, error, gap, unseen, jacobian, at_risk, held_risk, run
         )
+
+    def _run(self, model: Merton, like: Trial | None) -> tuple[Sensitivities, DefaultGreeks | None]:
+        other, reference = None, None
+        if like is not None:
+            other, reference = like.run.valuation.simulation, like.run.valuation.reference
+        is_smooth, defaults = bool(self.targets.given[PROBABILITY].any()), None
+        simulation = Simulation(self.network, model, self.options, like=other, smooth=is_smooth)
+        with single_threaded_blas():
+            if other is not None and other.is_conditional:
+                # Other corrections would move the probabilities by their noise.
+                effort = other.conditional.effort
+                simulation.conditional = replace(simulation.conditional, effort=effort)
+            if is_smooth:
+                defaults = DefaultGreeks(simulation.conditional)
+            return Sensitivities.run(simulation, model, reference, defaults), defaults
 
     def _model(self, unknowns: Array) -> Merton:
         given = self.targets.values[[ASSETS, VOLATILITY]]
@@ -193,18 +209,39 @@ class Problem:
         value, deviation = standalone.implied_by_equity(equity, volatility * root_time, debt)
         return value * deviation / root_time
 
-    def _probability(self, found: Estimate, value: Array, risk: Array, at_risk: Array) -> Equations:
+    def _probability(
+        self,
+        run: Sensitivities,
+        defaults: DefaultGreeks | None,
+        value: Array,
+        risk: Array,
+        at_risk: Array,
+    ) -> Equations:
+        """In normal quantiles, which move nearly like a distance to default."""
+        found, model = run.valuation.defaults, run.model
         wanted = np.nan_to_num(self.targets.values[PROBABILITY], nan=0.5)
-        level = ndtri(np.clip(found.sampled, 1e-300, 1 - 1e-16))
-        scale = np.maximum(at_risk, 1e-300)[:, None]
-        slopes = -(value / math.sqrt(self.market.maturity) + level[0, :, None] * risk) / scale
+        level = ndtri(np.clip(found.sampled, 1e-16 * wanted, 1 - 1e-16))
+        # The slopes of a normal value serve where the probability is too remote to have any.
+        scale = np.maximum(at_risk, 1e-100)[:, None]
+        slopes = -(value / math.sqrt(model.maturity) + level[0, :, None] * risk) / scale
+        if defaults is not None:
+            sampled, own = defaults.slopes(run.valuation.sums, model)
+            # A score is noisy, most of all for a firm with little risk of its own.
+            is_clear = np.abs(sampled[0]) > 2 * standard_error(sampled)
+            delta, vega = own + sampled[0] * (is_clear | np.eye(model.size, dtype=bool))
+            vega = np.nan_to_num(ratio(vega, model.assets))
+            exact = np.hstack([delta - vega * model.volatility, vega])
+            exact *= math.sqrt(2 * math.pi) * np.exp(np.minimum(level[0, :, None] ** 2 / 2, 600))
+            has_slope = (np.diag(delta) < 0) & (found.value > 1e-16 * wanted) & (level[0] < 6)
+            slopes[has_slope] = exact[has_slope]
         unseen = ndtri(np.clip(wanted + found.floor, 0, 1 - 1e-16)) - ndtri(wanted)
         return Equations(ndtri(wanted) - level, slopes, unseen)
 
 
 def _figures(run: Sensitivities) -> dict[int, Estimate]:
     valuation, simulation = run.valuation, run.valuation.simulation
-    missed = np.minimum(simulation.unseen, simulation.probability_bounds) / 2
+    # One more path on which a firm fails would move its deltas by this part.
+    missed = np.minimum(simulation.unseen, np.asarray(valuation.defaults.upper)) / 2
     volatility = run.equity_volatility
     return {
         EQUITY: Estimate.of(valuation.equity, valuation.unseen_equity),

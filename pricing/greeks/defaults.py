@@ -12,6 +12,8 @@ from scipy.special import ndtr
 
 from crosshold.engine.solver import BORDERLINE
 from crosshold.models.arrays import Array, Indices, Mask
+from crosshold.models.merton import Merton
+from crosshold.pricing.greeks.differences import own_slopes
 from crosshold.pricing.simulation.estimates import Jackknife, mean
 from crosshold.pricing.simulation.job import Block, Sums
 from crosshold.pricing.simulation.rare.conditional import Conditional
@@ -76,6 +78,19 @@ class DefaultGreeks:
         whole = np.zeros((len(found), 2, n, n))
         whole[:, :, self._conditional.firms] = found
         return whole
+
+    def slopes(self, sums: Sums, model: Merton) -> tuple[Jackknife, Array]:
+        """Deltas and vegas in two parts: sampled (rows, 2, n, n), and in closed form (2, n, n)."""
+        waterfall, usual = self._conditional.waterfall, self._conditional.usual_income
+        threshold, size = np.maximum(waterfall.network.total_debt - usual, 0), waterfall.terms.scale
+        own = [
+            np.diag(own_slopes(lambda law: law.chance_below(threshold), model, key, size))
+            for key in ("assets", "volatility")
+        ]
+        sampled = self.jackknives(sums)
+        sampled[:, 0] /= np.where(model.assets > 0, model.assets, np.inf)
+        sampled[:, 1] *= math.sqrt(model.maturity)
+        return sampled, np.array(own)
 
     def _moments(self, firms: Indices, assets: Array, own: Array, income: Array) -> Array:
         """The default probability, the density at its edge z, and z times that density."""

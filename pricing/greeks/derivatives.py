@@ -39,7 +39,8 @@ class Pathwise:
         )
 
     def add(self, block: Block, sums: Sums) -> None:
-        by_assets = self._growth.at_maturity(block.shocks) * block.weights[:, None]
+        by_assets = self._growth.at_maturity(block.shocks, None, block.extras)
+        by_assets *= block.weights[:, None]
         stretch = self._root_time * (block.shocks - self._growth.deviation)
         tranches = self._waterfall.tranches(block.assets, block.value)
         singular = _add_paths(
@@ -80,13 +81,10 @@ class LikelihoodRatio:
         }
 
     def add(self, block: Block, sums: Sums) -> None:
-        waterfall, pull = self._waterfall, block.shocks @ self._precision
+        pull = block.shocks @ self._precision
         stretch = pull * (block.shocks - self._deviation) - self._free
         scores = {"delta": pull * self._per_asset, "vega": stretch * self._per_volatility}
-        paid = waterfall.payments(block.assets, block.value)
-        paid[:, :-1] -= waterfall.network.class_debt
-        lost = block.value - waterfall.payout(block.assets, block.value)
-        amounts = np.hstack([paid.reshape(len(paid), -1), lost])
+        amounts = departures(self._waterfall, block)
         block.add_weighted(sums["amounts"], amounts)
         for key, score in scores.items():
             block.add_weighted(sums[f"{key}_score"], score)
@@ -101,6 +99,14 @@ class LikelihoodRatio:
             for key in ("delta", "vega")
         )
         return delta, vega
+
+
+def departures(waterfall: Waterfall, block: Block) -> Array:
+    """A row for each path: what each claim pays beyond full debt, then the deadweight losses."""
+    paid = waterfall.payments(block.assets, block.value)
+    paid[:, :-1] -= waterfall.network.class_debt
+    lost = block.value - waterfall.payout(block.assets, block.value)
+    return np.hstack([paid.reshape(len(paid), -1), lost])
 
 
 @kernel
