@@ -16,7 +16,7 @@ from crosshold.models.arrays import Array, Indices, whole_number
 from crosshold.pricing.result import Result, Table
 from crosshold.studies import published
 from crosshold.studies.estimates import averaged, beside, clock, mean_and_se
-from crosshold.studies.settings import Setting, checked_scale, counts_for
+from crosshold.studies.settings import CompleteSystem, Setting, checked_scale, counts_for
 
 COUNTED = {"iterations": ITERATIONS, "linear_solves": LINEAR_SOLVES}
 QUICK_AXES = ((1.0, 2.0, 3.0), (0.2, 0.5, 0.8), (0.1, 0.25, 0.4))
@@ -66,8 +66,10 @@ def efficiency_study(
         for done, setting in enumerate(grid, 1):
             system, debts = setting.system(), setting.debts(systems, seed)
             _ = system.equity_multiplier  # Nor is work that is done once a network.
+            timed, shortcut = _most_timed(setting.n), setting.system(CompleteSystem)
             for method in methods:
-                counts, microseconds = _timed(method, system, debts)
+                counts, microseconds = _timed(method, system, debts[:timed])
+                counts = np.concatenate([counts, counts_for(method, shortcut, debts[timed:])])
                 row = {**setting._asdict(), "method": method.name}
                 row |= mean_and_se("microseconds", microseconds)
                 for name, column in COUNTED.items():
@@ -89,6 +91,8 @@ def efficiency_study(
         "Times are for this machine, with many systems solved side by side. As in the paper, the "
         "non-finite methods stop on a step below 0.001, so they are the least accurate.",
     ]
+    if systems > _most_timed(max(sizes)):
+        notes.append("Counts are over all systems. At the larger sizes, times are over a sample.")
     if not full:
         notes.append("The paper's medians are over 245 settings a size; this run used only 27.")
     groups = {"size": "n", "debt": "debt", "integration": "debt_integration"}
@@ -101,6 +105,11 @@ def efficiency_study(
         {"sizes": sizes, "systems": systems, "full": bool(full), "seed": seed},
         tuple(notes),
     )
+
+
+def _most_timed(n: int) -> int:
+    """Times are for the general linear solve, whose n^3 steps are too slow for every system."""
+    return max(20, 6 * 10**7 // n**3)
 
 
 def _timed(method: PaperMethod, system: System, debts: Array) -> tuple[Indices, list[float]]:

@@ -8,13 +8,35 @@ import numpy as np
 from crosshold.engine.paper.batch import Batch
 from crosshold.engine.paper.loop import BLOCK_FLOATS, Recipe, run
 from crosshold.engine.paper.system import System
-from crosshold.models.arrays import Array, Indices, whole_number
+from crosshold.models.arrays import Array, Indices, Mask, whole_number
 from crosshold.models.errors import InputError
 from crosshold.models.generators import convex_network, random_debts
 from crosshold.models.limits import MAX_DENSE_FIRMS, MAX_OUTPUT_BYTES, require_at_most
 from crosshold.studies import published
 
 QUICK_SIZES, QUICK_SYSTEMS = (5, 10, 25), 200
+
+
+class CompleteSystem(System):
+    """Each firm holds the same share of every other, so a product or a solve takes n steps."""
+
+    def debt_income(self, paid: Array) -> Array:
+        return float(self.debt_held[0, 1]) * _others(paid)
+
+    def equity_income(self, equity: Array) -> Array:
+        return float(self.equity_held[0, 1]) * _others(equity)
+
+    def solve(self, debt: Mask, equity: Mask, b: Array) -> Array:
+        # With c the share held of each firm, `(1 + c_i) x_i = b_i + c . x` for each member i.
+        share = debt * self.debt_held[0, 1] + equity * self.equity_held[0, 1]
+        scale = (debt | equity) / (1 + share)
+        weight = share * scale
+        income = (weight * b).sum(axis=1) / (1 - weight.sum(axis=1))
+        return np.asarray(scale * (b + income[:, None]))
+
+
+def _others(amounts: Array) -> Array:
+    return np.asarray(amounts.sum(axis=-1, keepdims=True) - amounts)
 
 
 class Setting(NamedTuple):
@@ -26,11 +48,11 @@ class Setting(NamedTuple):
     equity_integration: float
     ring_weight: float
 
-    def system(self) -> System:
+    def system(self, kind: type[System] = System) -> System:
         network = convex_network(
             self.n, self.debt_integration, self.equity_integration, self.ring_weight, debt_spread=0
         )
-        return System.with_one_equilibrium(network, "The study")
+        return kind.with_one_equilibrium(network, "The study")
 
     def debts(self, systems: int, seed: int) -> Array:
         """Shape (systems, n). They depend on this setting and the seed, not on the grid."""

@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from crosshold.engine.paper.linear import solve_among
 from crosshold.engine.paper.system import System
 from crosshold.engine.solver import LINEAR_SOLVES
 from crosshold.models.arrays import Array, Indices, Mask
@@ -51,11 +50,11 @@ class Batch:
 
     def debt_income(self, paid: Array) -> Array:
         """`Md r`."""
-        return paid @ self.system.debt_held.T
+        return self.system.debt_income(paid)
 
     def equity_income(self, equity: Array) -> Array:
         """`Ms s`."""
-        return equity @ self.system.equity_held.T
+        return self.system.equity_income(equity)
 
     def at(self, paid: Array, equity: Array) -> Iterate:
         value = self.assets + self.debt_income(paid) + self.equity_income(equity)
@@ -74,9 +73,7 @@ class Batch:
         """Count and solve `x = b + Md diag(debt) x + Ms diag(equity) x` on the masked firms."""
         self.count(LINEAR_SOLVES)
         nobody = np.zeros(b.shape, dtype=bool)
-        return solve_among(
-            self.system.debt_held,
-            self.system.equity_held,
+        return self.system.solve(
             nobody if debt is None else np.ascontiguousarray(debt),
             nobody if equity is None else np.ascontiguousarray(equity),
             np.ascontiguousarray(b),

@@ -1,11 +1,13 @@
 """A network as the paper sees it: two dense matrices, and what follows from them alone."""
 
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
+from crosshold.engine.paper.linear import solve_among
 from crosshold.engine.solver import ACCURACY, BORDERLINE
-from crosshold.models.arrays import Array
+from crosshold.models.arrays import Array, Mask
 from crosshold.models.errors import InputError, listed
 from crosshold.models.limits import MAX_DENSE_FIRMS, require_at_most
 from crosshold.models.network import Network
@@ -41,7 +43,7 @@ class System:
         self.equity_held: Array = network.claims[1].toarray()
 
     @classmethod
-    def with_one_equilibrium(cls, network: Network, user: str) -> "System":
+    def with_one_equilibrium(cls, network: Network, user: str) -> Self:
         """Refuse a network whose equilibrium is not unique for all asset values.
 
         This asks more than the paper's Assumption 1, which does not give uniqueness, and less
@@ -59,6 +61,18 @@ class System:
                 "It finds the greatest equilibrium."
             )
         return system
+
+    def debt_income(self, paid: Array) -> Array:
+        """`Md r`, for r of shape (scenarios, n)."""
+        return paid @ self.debt_held.T
+
+    def equity_income(self, equity: Array) -> Array:
+        """`Ms s`, for s of shape (scenarios, n)."""
+        return equity @ self.equity_held.T
+
+    def solve(self, debt: Mask, equity: Mask, b: Array) -> Array:
+        """`solve_among`, with this system's holdings."""
+        return solve_among(self.debt_held, self.equity_held, debt, equity, b)
 
     @cached_property
     def equity_multiplier(self) -> Array:

@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 import crosshold as ch
 from crosshold.cli.commands.study import study
 from crosshold.cli.options import with_shared_flags
-from crosshold.engine.paper.methods import PAPER_METHODS, Iteration, TrialAndError
+from crosshold.engine.paper.methods import PAPER_METHODS, Iteration, TrialAndError, paper_methods
 from crosshold.models.generators import convex_network
 from crosshold.studies import efficiency, plots, published
 from crosshold.studies.compare import compare_methods
 from crosshold.studies.efficiency import efficiency_study
 from crosshold.studies.lags import lag_study
-from crosshold.studies.settings import Setting
+from crosshold.studies.settings import CompleteSystem, Setting, counts_for
 from support import ROOT, iterate_from_above, random_network
 
 NETWORK = random_network(np.random.default_rng(0), 5)
@@ -227,3 +227,25 @@ def test_the_command_compares_methods_on_a_system_file(capsys):
 def test_the_command_refuses_flags_that_are_wrong_or_would_be_ignored(arguments, message):
     with pytest.raises(ch.InputError, match=message):
         command(*arguments)
+
+
+@pytest.mark.parametrize("n", [2, 7, 30])
+@pytest.mark.parametrize("levels", [(1.0, 0.05, 0.475), (2.0, 0.5, 0.25), (3.0, 0.95, 0.025)])
+def test_the_closed_form_for_complete_networks_changes_no_count(n, levels):
+    setting = Setting(n, *levels, 0.0)
+    general, shortcut = setting.system(), setting.system(CompleteSystem)
+    debts = setting.debts(60, 0)
+        setting.system(),
+        setting.system(CompleteSystem),
+        setting.debts(60, 0),
+    )
+    for method in paper_methods(published.EPSILON):
+        assert (counts_for(method, shortcut, debts) == counts_for(method, general, debts)).all()
+
+
+def test_systems_that_are_not_timed_are_still_counted(monkeypatch):
+    whole = efficiency_study([4], 12)
+    monkeypatch.setattr(efficiency, "_most_timed", lambda n: 4)
+    sampled = efficiency_study([4], 12)
+    pd.testing.assert_frame_equal(sampled.iterations, whole.iterations)
+    assert len(sampled.notes) == len(whole.notes) + 1
