@@ -4,8 +4,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from crosshold.models.version import VERSION
+from crosshold.pricing import display as _display
 
 __version__ = VERSION
+
+
+def _load_display() -> _display.Display:
+    from crosshold.report import display
+
+    return display
+
+
+_display.load = _load_display
 
 if TYPE_CHECKING:
     from crosshold._public import *  # noqa: F403

@@ -25,6 +25,9 @@ from crosshold.models.fire_sales import FireSales
 from crosshold.models.from_data.totals import LEFT_OUT, NOT_OBSERVED, Totals
 from crosshold.models.limits import MAX_CLASSES, MAX_FIRMS, require_at_most
 
+# How the note begins that carries a network's unit into its results.
+UNIT_NOTE = "The unit of all amounts is "
+
 
 class Network(Immutable):
     """Firms, their debts, and their holdings of each other's debt and equity.
@@ -52,6 +55,8 @@ class Network(Immutable):
         Names of the debt classes; by default "1", "2", ...
     attributes
         Further columns by firm, such as a country, for stress scenarios to use.
+    unit
+        The unit of all amounts, such as "EUR million". Reports show it, and nothing is converted.
     assumptions
         Sentences on how the network was derived from data; results carry them into reports.
     accrual
@@ -83,6 +88,7 @@ class Network(Immutable):
     closed_group: Names
     """Firms that each have some claim held wholly among them: equilibria may then be many."""
     is_sparse: bool
+    unit: str = ""
     assumptions: tuple[str, ...]
     accrual: float | None
     totals: Totals | None = None
@@ -103,6 +109,7 @@ class Network(Immutable):
         risk_weights: "ByFirm | None" = None,
         classes: Iterable[object] | None = None,
         attributes: pd.DataFrame | None = None,
+        unit: str = "",
         assumptions: Iterable[str] = (),
         accrual: float | None = None,
         totals: Totals | None = None,
@@ -163,6 +170,7 @@ class Network(Immutable):
             closed_group=tuple(firms[i] for i in np.flatnonzero(holdings.closed_group(claims))),
             is_sparse=any(map(sparse.issparse, given))
             or (all(m is None for m in given) and len(firms) > 1000),
+            unit=checked_unit(unit),
             assumptions=tuple(assumptions),
             accrual=None if accrual is None else arrays.number(accrual, "accrual", 1e-300),
             totals=totals,
@@ -201,7 +209,7 @@ class Network(Immutable):
             for key in (
                 *("debt", "debt_holdings", "equity_holdings", "names", "classes"),
                 *("outside_recovery", "inside_recovery", "capital_ratio", "risk_weights"),
-                *("fire_sales", "attributes", "assumptions", "accrual"),
+                *("fire_sales", "attributes", "unit", "assumptions", "accrual"),
             )
             if key not in changes
         }
@@ -263,7 +271,7 @@ class Network(Immutable):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader of any result on this network should know."""
-        notes = list(self.assumptions)
+        notes = [*[f"{UNIT_NOTE}{self.unit}."] * bool(self.unit), *self.assumptions]
         if any(note.startswith(NOT_OBSERVED) for note in notes):
             notes.append(LEFT_OUT)
         if self.closed_group:
@@ -295,6 +303,12 @@ class Network(Immutable):
             f"{self.claims[-1].nnz} equity holdings{', default costs' * self.has_costs}"
             f"{', fire sales' * bool(self.fire_sales)}>"
         )
+
+
+def checked_unit(unit: object) -> str:
+    if not isinstance(unit, str) or len(unit) > 40:
+        raise InputError(f'unit is {unit!r}. Give a short text, such as "EUR million".')
+    return " ".join(unit.split())
 
 
 def _one_for_each_class(debt_holdings: Numbers, count: int, layered: bool) -> Sequence[Numbers]:

@@ -1,18 +1,21 @@
 """What every analysis returns: named tables, and the settings that produced them."""
 
 import hashlib
-import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Self, overload
+from typing import TYPE_CHECKING, Any, ClassVar, Self, overload
 
 import numpy as np
 import pandas as pd
 
 from crosshold.models.draws.draws import Draws
 from crosshold.models.law import AssetLaw
-from crosshold.models.network import Network
+from crosshold.models.network import UNIT_NOTE, Network
 from crosshold.models.version import VERSION
+from crosshold.pricing import display
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,22 +33,27 @@ class Result:
     """SHA-256 hashes of the network, the model and any files."""
     version: str = VERSION
 
+    @property
+    def unit(self) -> str:
+        """The unit of all amounts, as the notes state it; empty if the network has none."""
+        stated = (note for note in self.notes if note.startswith(UNIT_NOTE))
+        return next(stated, "").removeprefix(UNIT_NOTE).removesuffix(".")
+
+    def plot(
+        self, figure: str | None = None, ax: "Axes | None" = None, **options: object
+    ) -> "Axes":
+        """Draw the result's main figure, on `ax` or on a new pyplot figure.
+
+        `figure` chooses another of its report, by the title or a part of it. `options` go to that
+        figure's function in `crosshold.plots`, as `most=10` does.
+        """
+        return display.load().draw(self, figure, ax, **options)
+
     def __repr__(self) -> str:
-        name, first = next(iter(self.tables.items()))
-        return "\n".join([self._heading(), f"{name}:", repr(first), *self.notes])
+        return display.load().as_text(self)
 
     def _repr_html_(self) -> str:
-        first = next(iter(self.tables.values())).to_html(max_rows=60, escape=True)
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        # The two classes keep MathJax from reading a name such as $x$ as a formula.
-        return (
-            '<div class="tex2jax_ignore mathjax_ignore">'
-            f"<p>{html.escape(self._heading())}</p>{first}<ul>{notes}</ul></div>"
-        )
-
-    def _heading(self) -> str:
-        settings = "".join(f", {key} {value}" for key, value in self.settings.items())
-        return f"{type(self).__name__}{settings}. Tables: {', '.join(self.tables)}."
+        return display.load().as_html(self)
 
 
 class Table:

@@ -15,19 +15,17 @@ from crosshold.cli.waiting import compile_notice, progress_bar
 from crosshold.files.system import load_system
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
-from crosshold.output.folder import ResultFolder, file_names
+from crosshold.output.folder import WORKBOOK, destination, file_names, names_a_workbook
 from crosshold.output.record import RECORD, json_text
 from crosshold.output.saving import write_result
 from crosshold.pricing.result import Result
 from crosshold.report.kinds import summary_of
-from crosshold.report.summary import Summary
-from crosshold.report.views import plain
+from crosshold.report.summary import Summary, run_of
 from crosshold.text import printable
 
 Progress: TypeAlias = Callable[[int, int], None]
 # A table of up to MOST_ROWS rows is shown whole, and a longer one is cut to FEW_ROWS.
 MOST_ROWS, FEW_ROWS = 60, 15
-_SHOWN_SETTINGS = ("paths", "seed", "method", "sampler", "rate", "maturity")
 
 
 class Command:
@@ -35,6 +33,7 @@ class Command:
 
     def __init__(self, output: Output, *kinds: type[Result], further: Iterable[str] = ()) -> None:
         self._out, self._as_json = output.out, output.as_json
+        self.writes_folder = output.out is not None and not names_a_workbook(output.out)
         self._names = [*file_names(kinds), *further]
         self._inputs: dict[Path, str] = {}
         self.network: Network | None = None
@@ -55,7 +54,7 @@ class Command:
     def working(self, description: str | None = None) -> Iterator[Progress | None]:
         """Refuse a bad `--out` before the work starts. With a description, show its progress."""
         if self._out is not None:
-            ResultFolder(self._out, self._inputs).require_writable(self._names)
+            destination(self._out, self._inputs).require_writable(self._names)
         with compile_notice(), progress_bar(description) as progress:
             yield progress
 
@@ -73,7 +72,7 @@ class Command:
         result, report = self._with_file_hashes(result), None
         # Files come first, so that a reader who closes the pipe early still gets them.
         if self._out is not None:
-            folder = ResultFolder(self._out, self._inputs, tell)
+            folder = destination(self._out, self._inputs, tell)
             report = write_result(result, folder, self.network, files or {})
         if self._as_json:
             print(json_text(result), flush=True)
@@ -82,7 +81,9 @@ class Command:
         if report is not None and self._as_json:
             tell(str(report))
         elif report is not None:
-            print(f"\nTables, {RECORD} and the report are written:\n{printable(report)}")
+            many = f"Tables, {WORKBOOK}, {RECORD} and the report are"
+            print(f"\n{many if self.writes_folder else 'The workbook is'} written:")
+            print(printable(report))
         sys.stdout.flush()
 
     def _with_file_hashes(self, result: Result) -> Result:
@@ -96,11 +97,10 @@ class Command:
         return marked
 
     def _print(self, result: Result, summary: Summary) -> None:
-        settings = [(key, result.settings.get(key)) for key in _SHOWN_SETTINGS]
-        run = [f"{k} {v if k == 'seed' else plain(v)}" for k, v in settings if v is not None]
         print_sentences([summary.title], style="bold")
-        print_sentences([", ".join(run)] if run else [], style="dim")
-        rest = f"All are in the CSV files in {self._out}." if self._out else "--out DIR writes all."
+        print_sentences(filter(None, [run_of(result.settings)]), style="dim")
+        rest = f"All are in {'the CSV files in ' * self.writes_folder}{self._out}."
+        rest = rest if self._out else "--out DIR writes all."
         for view in summary.views:
             print_table(view.cells(MOST_ROWS, FEW_ROWS), rest)
         notes = dict.fromkeys(result.notes)

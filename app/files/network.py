@@ -27,6 +27,7 @@ from crosshold.pricing.capital.rule import with_rule
 from crosshold.tables.formats.cells import NameIndex
 from crosshold.tables.problems import in_file
 from crosshold.tables.source import Record
+from crosshold.tables.units import currencies_in, magnitude_in
 
 # Holdings are kept sparse above this many firms, unless more than this share of pairs is linked.
 SPARSE_FROM = 500
@@ -49,6 +50,7 @@ class Structure:
     settings: Settings
     fire_sales: FireSales | None
     totals: Totals | None
+    unit: str
 
     def network(self, assumptions: Sequence[str]) -> Network:
         n = len(self.firms.names)
@@ -67,6 +69,7 @@ class Structure:
                 fire_sales=self.fire_sales,
                 classes=self.firms.classes,
                 attributes=self.firms.attributes,
+                unit=self.unit,
                 assumptions=dict.fromkeys(assumptions),
                 accrual=self.accrual,
                 totals=self.totals,
@@ -130,9 +133,23 @@ def read_structure(
     recoveries = {key: value for key, value in stated.items() if value is not None}
     accrual = _accrual(settings, firms, horizon)
     sales = read_fire_sales(settings, record, firms, assets if with_assets else None)
-    return Structure(
-        firms, label, debt, shares, assets, recoveries, horizon, accrual, settings, sales, totals
-    )
+    terms = recoveries, horizon, accrual, settings, sales, totals
+    return Structure(firms, label, debt, shares, assets, *terms, _unit(settings, record))
+
+
+def _unit(settings: Settings, record: Record) -> str:
+    """The key `unit`, which must agree with what the tables state, or else what they do."""
+    stated: str | None = settings.values.get("unit")
+    if stated is None:
+        return record.units.in_words()
+    if clash := record.units.clash("the key unit", currencies_in(stated), {magnitude_in(stated)}):
+        raise InputError(f"{settings.label}: {clash} The key only names the unit.")
+    if not magnitude_in(stated) and set(record.units.magnitudes) - {"ones"}:
+        raise InputError(
+            f"{settings.label}: unit is {stated!r}, but the tables are in "
+            f"{record.units.in_words()}. Write that, or remove the key."
+        )
+    return stated
 
 
 def _accrual(settings: Settings, firms: Firms, horizon: Horizon) -> float | None:

@@ -49,6 +49,7 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
         "firms": table("firms.csv", firms, **firm_settings),
         "holdings": table("holdings.csv", holdings) if len(holdings) else [],
         **({"classes": list(network.classes)} if layered else {}),
+        **({"unit": network.unit} if network.unit else {}),
         **({"assumptions": list(network.assumptions)} if network.assumptions else {}),
         **({"accrual": network.accrual} if network.accrual else {}),
         **_capital_rule(network),

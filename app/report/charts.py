@@ -12,12 +12,14 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MATRIX_FIRMS = 20
+WIDTH = 9.0
 
 
 @dataclass(frozen=True)
 class Chart:
     title: str
-    draw: Callable[["Axes"], object]
+    draw: Callable[..., object]
+    """Takes the axes, and any options of the plot."""
     caption: str = ""
     height: float = 3.6
     """In inches; the width is the page's."""
@@ -45,8 +47,8 @@ def chart(
     """
     module, _, name = plot.rpartition(".")
 
-    def draw(ax: "Axes") -> None:
-        getattr(import_module(module or "crosshold.plots"), name)(subject, ax, **options)
+    def draw(ax: "Axes", **chosen: Any) -> None:
+        getattr(import_module(module or "crosshold.plots"), name)(subject, ax, **options | chosen)
 
     return Chart(title, draw, caption, height)
 

@@ -9,9 +9,8 @@ from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import TightLayoutEngine
 
-from crosshold.report.charts import Chart
+from crosshold.report.charts import WIDTH, Chart
 
-WIDTH = 9.0
 # Text stays text, so that the browser supplies the letters that Matplotlib's font lacks.
 _STYLE = {
     "svg.fonttype": "none",

@@ -1,6 +1,6 @@
 """What a reader should see first of a result, on a terminal or on a page."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any
@@ -11,10 +11,11 @@ from crosshold.pricing.result import Result
 from crosshold.report import numerals
 from crosshold.report.charts import Chart
 from crosshold.report.tidy import tidy_tables
-from crosshold.report.views import View
+from crosshold.report.views import View, plain
 from crosshold.text import heading, shortened
 
 LONGEST_NAME = 60
+_SHOWN_SETTINGS = ("paths", "seed", "method", "sampler", "rate", "maturity")
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,18 @@ class Summary:
 @singledispatch
 def summarise(result: Result) -> Summary:
     """Each module of `kinds` registers its own summary. Any other result shows all its tables."""
+    return all_tables(result)
+
+
+def all_tables(result: Result) -> Summary:
     views = [View(heading(name), table) for name, table in tidy_tables(result).items()]
     return Summary(heading(result.kind), views=views)
+
+
+def run_of(settings: Mapping[str, Any]) -> str:
+    """The few settings that say which run this was."""
+    given = ((key, settings.get(key)) for key in _SHOWN_SETTINGS)
+    return ", ".join(f"{k} {v if k == 'seed' else plain(v)}" for k, v in given if v is not None)
 
 
 def named(names: Iterable[object], most: int = 4) -> str:

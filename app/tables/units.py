@@ -68,6 +68,15 @@ class Units:
                     )
         return None
 
+    def in_words(self) -> str:
+        """
+        >>> Units({"€": "assets", "EUR": "debt"}, {"millions": "assets"}).in_words()
+        'EUR million'
+        """
+        currency = min(self.currencies, key=lambda unit: (unit not in _CODES, unit), default="")
+        sizes = [size.removesuffix("s") for size in self.magnitudes if size in _MAGNITUDES]
+        return " ".join([currency, *sizes]).strip()
+
 
 def _meant(unit: str) -> set[str]:
     return _SIGNS.get(unit, {unit})

@@ -6,7 +6,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
-from typing import ClassVar, TypeAlias
+from typing import TypeAlias
 
 from crosshold.files.writing import atomic
 from crosshold.files.writing.atomic import Change, is_named_by_a_system
@@ -22,7 +22,7 @@ class Folder(ABC):
     One that was edited is set aside, and any other is refused. So are the `inputs` of the run.
     """
 
-    index: ClassVar[str]
+    index: str
     """The file that lists the others. At every step it lists all that we have written."""
 
     def __init__(
@@ -40,6 +40,10 @@ class Folder(ABC):
     def before_removal(self, change: Change, files: Mapping[str, bytes], earlier: Written) -> None:
         """A step to take while the earlier files are still in place."""
         return
+
+    def remedy(self) -> str:
+        """For a file that is in the way."""
+        return f"Choose another folder, such as {self.path / 'saved'}."
 
     def require_writable(self, names: Collection[str]) -> None:
         """Refuse now what would fail after a long run."""
@@ -101,7 +105,7 @@ class Folder(ABC):
                 continue
             raise InputError(
                 f"{path} {fault}, and saving could overwrite it. Nothing was changed. "
-                f"Choose another folder, such as {self.path / 'saved'}."
+                + self.remedy()
             )
 
     def _is_unchanged(self, name: str, earlier: Written) -> bool:

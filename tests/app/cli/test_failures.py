@@ -131,7 +131,7 @@ def test_tables_of_an_earlier_run_go_and_other_files_stay(crosshold):
     Path("out/rounds.csv").write_text("edited")
     assert "kept as rounds.csv.old" in crosshold("check demo --out out").err
     written = {"columns.csv", "firms.csv", "system.csv", "result.json", "report.html"}
-    assert set(contents("out")) == {*written, "mine.csv", "rounds.csv.old"}
+    assert set(contents("out")) == {*written, "results.xlsx", "mine.csv", "rounds.csv.old"}
 
 
 @pytest.mark.parametrize("kind", COMMANDS)
@@ -139,7 +139,7 @@ def test_every_file_of_a_command_is_checked_before_the_run(crosshold, monkeypatc
     monkeypatch.chdir(RELEASE / "inputs")
     monkeypatch.setattr("crosshold.cli.command.compile_notice", lambda: pytest.fail("it ran"))
     stored = [path.name for path in (RELEASE / "results" / kind).iterdir()]
-    for name in (*stored, "report.html"):
+    for name in (*stored, "report.html", "results.xlsx"):
         out = tmp_path / name.replace(".", "_")
         out.mkdir()
         (out / name).write_text("mine")
