@@ -235,10 +235,6 @@ def test_the_closed_form_for_complete_networks_changes_no_count(n, levels):
     setting = Setting(n, *levels, 0.0)
     general, shortcut = setting.system(), setting.system(CompleteSystem)
     debts = setting.debts(60, 0)
-        setting.system(),
-        setting.system(CompleteSystem),
-        setting.debts(60, 0),
-    )
     for method in paper_methods(published.EPSILON):
         assert (counts_for(method, shortcut, debts) == counts_for(method, general, debts)).all()
 
