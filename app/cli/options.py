@@ -36,7 +36,8 @@ Method = Annotated[
     ),
 ]
 Out = Annotated[
-    Path | None, Option(metavar="DIR", help="Write CSV tables, result.json and report.html here.")
+    Path | None,
+    Option(metavar="DIR", help="Write tables, a workbook and a report here, or only NAME.xlsx."),
 ]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON, and nothing else.")]
 

@@ -19,6 +19,7 @@ from crosshold.models.errors import InputError, unknown
 from crosshold.models.from_data.reconstruction import RECONSTRUCTIONS
 from crosshold.models.limits import MAX_CLASSES, require_at_most
 from crosshold.models.merton import MAX_VOLATILITY
+from crosshold.models.network import checked_unit
 from crosshold.tables.formats.text import decode, read_bytes
 from crosshold.tables.numerals import reading
 from crosshold.tables.problems import in_file
@@ -259,6 +260,7 @@ TOP_KEYS: Readers = {
     "classes": _classes,
     "prices": tables_of(PRICES),
     "assumptions": _texts,
+    "unit": lambda given, _: checked_unit(given),
     "accrual": _ratio,
     **dict.fromkeys(("outside_recovery", "inside_recovery"), _ratio),
     **dict.fromkeys(("capital_ratio", "risk_weights"), number_or_column),
