@@ -6,7 +6,9 @@ from crosshold.engine.kernels.compiled import kernel
 from crosshold.engine.sales.selling import CONVERGED, Market
 from crosshold.engine.solver import BORDERLINE
 from crosshold.models.arrays import Array, Indices
+from crosshold.pricing.simulation.estimates import effective_paths
 from crosshold.pricing.simulation.job import Block, Sums
+from crosshold.pricing.simulation.run import Simulation
 
 
 class Sales:
@@ -24,6 +26,21 @@ class Sales:
             *(sums["fire_sale_loss"], sums["seller"], sums["seller_squares"], sums["discount"]),
         )
         sums["not_converged"][0] += (block.discount_error > CONVERGED).sum()
+
+
+def unseen_chance(simulation: Simulation, sums: Sums) -> float:
+    """The probability that one more path with a sale could stand for.
+
+    A sampler that seeks out such paths gives them far less than its largest weight.
+    """
+    most, market = simulation.unseen / 2 * simulation.has_risk, simulation.feedback.market
+    if market is None or not simulation.is_conditional or not sums["seller"].any():
+        return most
+    levels = market.limit[: simulation.network.size] - simulation.conditional.usual_income
+    seen = sums["seller"].sum(axis=0) / sums["drawn"].sum()
+    chances = np.maximum(seen, simulation.model.chance_below(levels))
+    support = effective_paths(sums["seller"], sums["seller_squares"])
+    return min(most, 1.5 * float((chances / np.maximum(support, 1)).max()))
 
 
 def sales_cautions(sums: Sums) -> list[str]:

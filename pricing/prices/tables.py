@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from crosshold.models.arrays import Array
+from crosshold.pricing.prices.sales import unseen_chance
 from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.result import class_index, firm_index
 from crosshold.pricing.simulation.estimates import (
@@ -34,7 +35,7 @@ def market_figures(valuation: Valuation) -> dict[str, tuple[Figures, pd.Index]]:
         return {}
     worst = sales.discounts(np.ones(simulation.network.size))
     sampled = means(sums, "discount") if worst.any() else 0 * valuation.equity[:, :1] * worst
-    discount = Estimate.of(sampled, worst * simulation.unseen / 2 * simulation.has_risk)
+    discount = Estimate.of(sampled, worst * unseen_chance(simulation, sums))
     return {"markets": ({"discount": discount}, pd.Index(sales.markets, name="market"))}
 
 

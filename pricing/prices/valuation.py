@@ -13,7 +13,7 @@ from crosshold.pricing.prices import unseen as unseen_errors
 from crosshold.pricing.prices.balance import Expected, expected_payoffs
 from crosshold.pricing.prices.counts import CountControl, Counts, counts
 from crosshold.pricing.prices.payoffs import Payoffs, with_class_sums
-from crosshold.pricing.prices.sales import Sales
+from crosshold.pricing.prices.sales import Sales, unseen_chance
 from crosshold.pricing.prices.unseen import Unseen
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
@@ -138,7 +138,7 @@ class Valuation:
         """One more path could be one on which everybody sells everything."""
         simulation = self.simulation
         worst = simulation.model.discount * simulation.waterfall.burden
-        return worst * simulation.unseen / 2 * simulation.has_risk
+        return worst * unseen_chance(simulation, self.sums)
 
     @cached_property
     def unseen_equity(self) -> Array:
