@@ -10,6 +10,7 @@ import numpy as np
 import crosshold as ch
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.pricing.simulation.samplers import RandomSampler
+from crosshold.pricing.simulation.variates.lognormal import at_maturity
 
 
 class Work(NamedTuple):
@@ -47,12 +48,13 @@ def drawing(model: ch.Merton, paths: int) -> Work:
     rows = max(16384 // model.size, 8)
     blocks = -(-paths // rows)
     shocks, assets = np.empty((2, rows, model.size))
+    grow, extras = at_maturity(model), np.empty((rows, 0))
     fill = RandomSampler(model.dependence, model.size).stream(np.random.SeedSequence(0), (paths,))
 
     def draw() -> None:
         for _ in range(blocks):
             fill(shocks, assets[:, 0])
-            model.at_maturity(shocks, assets)
+            grow(shocks, assets, extras)
 
     return Work(draw, blocks * rows)
 

@@ -187,10 +187,14 @@ class Merton(Immutable):
         return np.exp(out, out=out)
 
     @cached_property
-    def _tiles(self) -> Array:
+    def log_centre(self) -> Array:
+        """Log assets at maturity where no shock moves them and nothing jumps."""
         with np.errstate(divide="ignore"):
-            centre = np.log(self.forward) - self.deviation**2 / 2 - self.compensation
-        return np.tile([self.deviation, centre], 128 if self.size < 256 else 1)
+            return np.asarray(np.log(self.forward) - self.deviation**2 / 2 - self.compensation)
+
+    @cached_property
+    def _tiles(self) -> Array:
+        return np.tile([self.deviation, self.log_centre], 128 if self.size < 256 else 1)
 
     def chance_below(self, level: Array) -> Array:
         """The probability that each firm's outside assets end below its level."""

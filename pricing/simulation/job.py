@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import pairwise
 from threading import Event
 from typing import NamedTuple, Protocol, TypeAlias
@@ -15,6 +16,7 @@ from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.law import AssetLaw
 from crosshold.pricing.simulation.plan import Task
 from crosshold.pricing.simulation.samplers import Sampler, Stream
+from crosshold.pricing.simulation.variates.lognormal import Growth, at_maturity
 
 Sums: TypeAlias = dict[str, Array]
 # Entries with this prefix combine by their maximum instead of their sum.
@@ -126,7 +128,7 @@ class Job:
                     for_luck.random(out=block.luck)
                 totals = sums["weight"], sums["drawn"]
                 _assign_slots(start, ends, slots, block.weights, block.slots, *totals)
-                self.law.at_maturity(block.shocks, block.assets, block.extras)
+                self._at_maturity(block.shocks, block.assets, block.extras)
                 for first in range(0, len(block.slots), self.solver.block):
                     buffers.check_interrupt()
                     last = min(first + self.solver.block, len(block.slots))
@@ -135,6 +137,10 @@ class Job:
                     statistic.add(block, sums)
         self._idle.append((whole, buffers))
         return sums
+
+    @cached_property
+    def _at_maturity(self) -> Growth:
+        return at_maturity(self.law)
 
     def _buffers(self, stop: Event | None) -> tuple[Block, Solution]:
         try:

@@ -3,22 +3,19 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import Any, ClassVar, Literal, Protocol, TypeAlias, cast, get_args
+from typing import ClassVar, Literal, Protocol, TypeAlias, get_args
 
-import numba
 import numpy as np
-from scipy.special import ndtri
 
-from crosshold.engine.kernels.compiled import kernel
+from crosshold.engine.kernels.compiled import kernel_without_allocation
 from crosshold.models.arrays import Array
 from crosshold.models.correlation import Correlation, Factors, Matrix, Uniform
 from crosshold.models.limits import require_at_most
+from crosshold.pricing.simulation.variates.normals import Normals
+from crosshold.pricing.simulation.variates.sobol import MAX_DIMENSIONS, sobol_normals
 
 SamplerName: TypeAlias = Literal["auto", "random", "sobol", "importance"]
 SAMPLERS: tuple[SamplerName, ...] = get_args(SamplerName)
-SOBOL_BITS = 32
-SOBOL_DIMENSIONS = 21_201
 
 # Fills shocks of shape (paths, n) with the next paths, and their weights if those are not all 1.
 # A sampler that draws the law's extra shocks too returns its normals, which end with those.
@@ -48,18 +45,17 @@ class RandomSampler:
     largest_weight = 1.0
 
     def stream(self, seed: np.random.SeedSequence, sizes: tuple[int, ...]) -> Stream:
-        generator = np.random.Generator(np.random.SFC64(seed))
-        width, draw = dimensions(self.correlation, self.firms), compiled_draw()
+        width, draw = dimensions(self.correlation, self.firms), Normals(seed).fill
         normals = np.empty((0, width))
 
         def fill(shocks: Array, weights: Array) -> None:
             nonlocal normals
             if isinstance(self.correlation, Uniform):
-                draw(generator, shocks, *_uniform_root(self.correlation))
+                draw(shocks, *_uniform_root(self.correlation))
                 return
             if len(normals) < len(shocks):
                 normals = np.empty((len(shocks), width))
-            draw(generator, normals[: len(shocks)], 1.0, 0.0)
+            draw(normals[: len(shocks)])
             correlate(self.correlation, normals[: len(shocks)], shocks)
 
         return fill
@@ -75,24 +71,18 @@ class SobolSampler:
 
     def __post_init__(self) -> None:
         width = dimensions(self.correlation, self.firms)
-        require_at_most(width, SOBOL_DIMENSIONS, "Sobol dimensions", "Use sampler 'random'.")
+        require_at_most(width, MAX_DIMENSIONS, "Sobol dimensions", "Use sampler 'random'.")
 
     def stream(self, seed: np.random.SeedSequence, sizes: tuple[int, ...]) -> Stream:
-        from scipy.stats import qmc  # slow to import
-
-        width = dimensions(self.correlation, self.firms)
-        engine = qmc.Sobol(width, bits=SOBOL_BITS, rng=np.random.default_rng(seed))
+        draw = sobol_normals(seed, dimensions(self.correlation, self.firms), sum(sizes))
 
         def fill(shocks: Array, weights: Array) -> None:
-            count = len(shocks)
-            if engine.num_generated or not count & (count - 1):
-                points = engine.random(count)
-            else:  # SciPy warns of a first draw that is no power of 2, though more will follow
-                points = np.vstack([engine.random(1), engine.random(count - 1)])
-            points += 0.5**SOBOL_BITS / 2  # the middle of each cell, since a point can be 0
-            normals = ndtri(points, out=points)
-            if not isinstance(self.correlation, Factors):
-                _reflect_first_onto_mean(normals)
+            normals = draw(len(shocks))
+            if isinstance(self.correlation, Uniform):
+                _reflect_first_onto_mean(normals, shocks, *_uniform_root(self.correlation))
+                return
+            if isinstance(self.correlation, Matrix):
+                _reflect_first_onto_mean(normals, normals, 1.0, 0.0)
             correlate(self.correlation, normals, shocks)
 
         return fill
@@ -122,27 +112,7 @@ def _uniform_root(correlation: Uniform) -> tuple[float, float]:
     return own, (math.sqrt(max(1 + (n - 1) * correlation.value, 0)) - own) / n
 
 
-@cache
-def compiled_draw() -> Callable[[np.random.Generator, Array, float, float], None]:
-    """The entry point itself: numba's dispatch on a generator takes as long as a block's work."""
-    arguments = (np.random.default_rng(0), np.empty((2, 2)), 1.0, 0.0)
-    return cast(Any, _draw).compile(tuple(map(numba.typeof, arguments)))  # type: ignore[no-any-return]
-
-
-@kernel
-def _draw(generator: np.random.Generator, shocks: Array, own: float, shared: float) -> None:
-    # NumPy's own numbers, at a third of the cost of `generator.standard_normal(out=...)`.
-    paths, n = shocks.shape
-    for s in range(paths):
-        total = 0.0
-        for i in range(n):
-            shocks[s, i] = normal = generator.standard_normal()
-            total += normal
-        for i in range(n):
-            shocks[s, i] = own * shocks[s, i] + shared * total
-
-
-@kernel
+@kernel_without_allocation
 def _add_own_shocks(normals: Array, deviation: Array, shocks: Array) -> None:
     paths, n = shocks.shape
     for s in range(paths):
@@ -151,15 +121,21 @@ def _add_own_shocks(normals: Array, deviation: Array, shocks: Array) -> None:
             shocks[s, i] += deviation[i] * own[i]
 
 
-@kernel
-def _reflect_first_onto_mean(normals: Array) -> None:
-    """A Householder reflection, after which Sobol's best coordinate drives the common move."""
+@kernel_without_allocation
+def _reflect_first_onto_mean(normals: Array, out: Array, own: float, shared: float) -> None:
+    """A Householder reflection, after which Sobol's best coordinate drives the common move.
+
+    Then `own` and `shared` correlate the result, as in `_uniform_root`.
+    """
     paths, n = normals.shape
-    if n == 1:
-        return
     unit = 1 / math.sqrt(n)
+    stretch = 1 / (1 - unit) if n > 1 else 0.0
     for s in range(paths):
-        along = (normals[s, 0] - unit * normals[s].sum()) / (1 - unit)
+        first, total = normals[s, 0], 0.0
         for i in range(n):
-            normals[s, i] += along * unit
-        normals[s, 0] -= along
+            total += normals[s, i]
+        along = own * stretch * (first - unit * total)
+        common = along * unit + shared / unit * first
+        for i in range(n):
+            out[s, i] = own * normals[s, i] + common
+        out[s, 0] -= along

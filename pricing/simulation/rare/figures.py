@@ -17,7 +17,7 @@ from crosshold.engine.solver import BORDERLINE
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array
 from crosshold.models.law import AssetLaw
-from crosshold.pricing.simulation.rare.vector_math import exp, log, normal_below
+from crosshold.pricing.simulation.variates.vector_math import exp, log, normal_below
 
 # Rows of terms. From TOPS on, the face value down to the end of each class.
 DEVIATION, OUTSIDE, INSIDE, TOPS = range(4)

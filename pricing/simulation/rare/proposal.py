@@ -31,8 +31,9 @@ from crosshold.engine.kernels.lanes import (
 from crosshold.models.arrays import Array, Indices
 from crosshold.pricing.simulation.rare.factors import Split
 from crosshold.pricing.simulation.rare.figures import padded
-from crosshold.pricing.simulation.rare.vector_math import exp
-from crosshold.pricing.simulation.samplers import SamplerName, Stream, compiled_draw
+from crosshold.pricing.simulation.samplers import SamplerName, Stream
+from crosshold.pricing.simulation.variates.normals import Normals
+from crosshold.pricing.simulation.variates.vector_math import exp
 
 RAY, PLAIN, ADAPTED, NEIGHBOURHOOD = range(4)
 NEAREST, FARTHEST = 2.0, 8.5
@@ -94,17 +95,16 @@ class ImportanceSampler:
 
     def stream(self, seed: np.random.SeedSequence, sizes: tuple[int, ...]) -> Stream:
         # One generator for each use, so that the paths do not depend on the size of a block.
-        base, strata, adapted, local = (
-            np.random.Generator(np.random.SFC64(part)) for part in seed.spawn(4)
-        )
+        base, *others = seed.spawn(4)
+        strata, adapted, local = (np.random.Generator(np.random.SFC64(part)) for part in others)
         waiting = self._spots(seed, sizes, strata)
-        mixture, draw = self.mixture, compiled_draw()
+        mixture, draw = self.mixture, Normals(base).fill
 
         def fill(shocks: Array, weights: Array) -> Array:
             nonlocal waiting
             spots, waiting = waiting[: len(shocks)], waiting[len(shocks) :]
             normals = np.empty((len(shocks), self.aim.factors + len(mixture.rays)))
-            draw(base, normals, 1.0, 0.0)
+            draw(normals)
             kinds, spots = _chosen(mixture.kinds, spots)
             self._aim_rays(normals, np.flatnonzero(kinds == RAY), spots)
             self._shift_factors(normals, np.flatnonzero(kinds != RAY), spots)

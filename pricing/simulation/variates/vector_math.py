@@ -1,6 +1,7 @@
-"""The exponential, the logarithm and the normal distribution on lanes, to about 1e-13.
+"""The exponential, the logarithm and the normal distribution on lanes.
 
-The C library's take one number at a time, which would cost more than clearing does.
+The first is right to rounding, and the others to about 1e-13. The C library's take one number at
+a time, which would cost more than clearing does.
 """
 
 import math
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numpy.polynomial import Chebyshev, Polynomial
-from scipy.special import erfcx
+from scipy.special import erfcx, ndtri
 
 from crosshold.engine.kernels.compiled import inlined
 from crosshold.engine.kernels.lanes import (
@@ -26,6 +27,11 @@ from crosshold.engine.kernels.lanes import (
 # A tail beyond this is 0. It is 1e-149, so a product of two is not yet subnormal, and slow.
 DEEPEST = 26.0
 _PIVOT = 4.0
+# `exp` stops at this power, and at its negative.
+LARGEST_POWER = 700.0
+# `normal_quantile` holds this far from 0 and from 1.
+SMALLEST_CHANCE = 0.5**33
+_QUANTILE_PIVOT = 10.0
 _INTEGERS = ir.VectorType(ir.IntType(64), LANES)
 _ROUNDER = 1.5 * 2.0**52
 _LOG_2_HIGH = math.floor(math.log(2) * 2**32) / 2**32
@@ -38,10 +44,23 @@ def _scaled_tail(t: Any) -> Any:
     return (x + _PIVOT) * erfcx(x / math.sqrt(2)) / 2
 
 
-_FIT = Chebyshev.interpolate(_scaled_tail, 19, [-1, (DEEPEST - _PIVOT) / (DEEPEST + _PIVOT)])
-# Highest power first, and an even number of them.
-_TAIL = tuple(map(float, _FIT.convert(kind=Polynomial).coef[::-1]))
-_EXP = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
+def _scaled_quantile(t: Any) -> Any:
+    """The quantile of p over 2p - 1, which is smooth in w = -log(4p(1 - p))."""
+    w = _QUANTILE_PIVOT * (1 + t) / (1 - t)
+    centred = np.sqrt(-np.expm1(-w))
+    return -ndtri(np.exp(-w) / (2 + 2 * centred)) / centred
+
+
+def _fitted(function: Any, terms: int, end: float, pivot: float) -> tuple[float, ...]:
+    """A polynomial in (x - pivot) / (x + pivot) for x up to `end`, highest power first."""
+    fit = Chebyshev.interpolate(function, terms - 1, [-1, (end - pivot) / (end + pivot)])
+    return tuple(map(float, fit.convert(kind=Polynomial).coef[::-1]))
+
+
+# Each has an even number of terms.
+_TAIL = _fitted(_scaled_tail, 20, DEEPEST, _PIVOT)
+_QUANTILE = _fitted(_scaled_quantile, 26, -math.log(4 * SMALLEST_CHANCE), _QUANTILE_PIVOT)
+_EXP = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _ATANH = tuple(2 / k for k in range(19, 0, -2))
 
 
@@ -81,7 +100,7 @@ def _polynomial(x: Any, coefficients: tuple[float, ...]) -> Any:
 
 @inlined
 def exp(x: Any) -> Any:
-    x = minimum(maximum(x, splat(-700.0)), splat(700.0))
+    x = minimum(maximum(x, splat(-LARGEST_POWER)), splat(LARGEST_POWER))
     rounded = multiply_add(x, splat(1 / math.log(2)), splat(_ROUNDER))
     k = splat(_ROUNDER) - rounded
     rest = multiply_add(k, splat(_LOG_2_LOW), multiply_add(k, splat(_LOG_2_HIGH), x))
@@ -104,3 +123,10 @@ def normal_below(z: Any) -> Any:
     tail = exp(splat(-0.5) * x * x) * inverse * _polynomial((x - pivot) * inverse, _TAIL)
     tail = where_less(x, splat(DEEPEST), tail, zero)
     return where_less(z, zero, tail, splat(1.0) - tail)
+
+
+@inlined
+def normal_quantile(p: Any) -> Any:
+    rest, pivot = splat(1.0) - p, splat(_QUANTILE_PIVOT)
+    minus_w = log(splat(4.0) * p * rest)
+    return (p - rest) * _polynomial((minus_w + pivot) / (minus_w - pivot), _QUANTILE)

@@ -1,0 +1,1 @@
+"""Compiled random numbers, Sobol points and lognormal assets."""
