@@ -8,23 +8,24 @@ from operator import length_hint
 from tempfile import SpooledTemporaryFile
 
 from crosshold.engine.methods import MethodLike
+from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import InputError
 from crosshold.models.from_data.totals import LEFT_OUT, NOT_OBSERVED
 from crosshold.models.limits import MAX_MATRIX_FIRMS, MAX_OUTPUT_BYTES, require_at_most
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
+from crosshold.pricing.capital.rule import ByFirmOrColumn, CapitalRule
 from crosshold.pricing.ensemble.members import Member, Outcome, Pricer
 from crosshold.pricing.ensemble.networks import NetworkSample
 from crosshold.pricing.ensemble.tally import Tally
 from crosshold.pricing.prices.price import warn
 from crosshold.pricing.result import Result, Table
+from crosshold.pricing.sales import opening_notes
 from crosshold.pricing.simulation.executors import ExecutorLike, run_tasks
 from crosshold.pricing.simulation.options import Options, Progress
-from crosshold.pricing.simulation.run import Simulation
 from crosshold.pricing.simulation.samplers import SamplerName
 from crosshold.pricing.stress.scenarios.cases import Cases
 from crosshold.pricing.stress.scenarios.scenario import BASE, Scenarios, as_scenarios
-from crosshold.pricing.stress.simulated import _rare_case
 
 # For one firm and class in one scenario: its figures by replicate.
 ROW_BYTES = 2**14
@@ -44,6 +45,10 @@ class EnsembleResult(Result):
     system = Table()
     default_count = Table()
     classes = Table("The networks have one class of debt.")
+    capital = Table("Give a capital_ratio.")
+    markets = Table("The networks have no fire sales.")
+    channels = Table("No scenarios were given.")
+    system_channels = Table("No scenarios were given.")
     exposures = Table(f"It is kept for up to {MAX_MATRIX_FIRMS:,} firms.")
     """By (holder, issuer): those that would narrow a default probability's range most if known."""
     scenarios = Table("No scenarios were given.")
@@ -51,7 +56,7 @@ class EnsembleResult(Result):
 
 def ensemble(
     networks: Iterable[Network],
-    model: Merton,
+    model: Merton | Draws,
     scenarios: Scenarios = (),
     paths: int = 16384,
     seed: int = 0,
@@ -61,6 +66,8 @@ def ensemble(
     executor: ExecutorLike | None = None,
     *,
     reference: Network | None = None,
+    capital_ratio: "ByFirmOrColumn | None" = None,
+    risk_weights: "ByFirmOrColumn | None" = None,
     progress: Progress | None = None,
 ) -> EnsembleResult:
     """Price equally likely networks on the same paths, and give each figure's mean and range.
@@ -76,7 +83,7 @@ def ensemble(
         A network whose figures are shown beside the ranges. For `sample_networks`, it is by
         default the maximum-entropy network.
 
-    The other arguments are those of `price`, and `paths` is for each network and scenario.
+    The other arguments are those of `stress`, and `paths` is for each network and scenario.
 
     Examples
     --------
@@ -94,10 +101,15 @@ def ensemble(
     cases = Cases(first, model, shocks, method)
     rows, fewer = (1 + len(cases)) * first.class_debt.size, "Use fewer scenarios at a time."
     require_at_most(rows, MAX_OUTPUT_BYTES // ROW_BYTES, "rows of results in an ensemble", fewer)
-    pricer = _pricer(cases, replace(options, workers=1, executor=None, progress=None))
+    opening, rule = opening_notes(*cases.base), CapitalRule.of(first, capital_ratio, risk_weights)
+    # Workers take whole networks. Draws stay in this process, so there they share each one's paths.
+    outer, inner = options, replace(options, workers=1, executor=None)
+    if isinstance(model, Draws):
+        outer, inner = inner, outer
+    pricer = Pricer(cases, replace(inner, progress=None), rule)
     leading = [] if reference is None else [Cases(reference, model, shocks, method)]
     later = (Cases(network, model, shocks, method) for network in remaining)
-    each, done = options.paths * (1 + len(cases)), counting(1)
+    each, done = pricer.first.paths * (1 + len(cases)), counting(1)
 
     with SpooledTemporaryFile(2**20) as store:
         tally = Tally(store, has_reference=reference is not None)
@@ -109,10 +121,12 @@ def ensemble(
                 progress(each * priced, each * max(planned + len(leading), priced))
 
         members = map(_member, chain(leading, [cases], later))
-        run_tasks(pricer, members, options.workers, executor, collect)
+        run_tasks(pricer, members, outer.workers, outer.executor, collect)
         tables = tally.tables()
 
-    described = pricer.first.described(networks=tally.count, effective_networks=tally.effective)
+    described = pricer.first.described(
+        *opening, networks=tally.count, effective_networks=tally.effective
+    )
     settings, inputs = described["settings"] | (sample.settings if sample else {}), {}
     if reference is not None:
         is_even = sample and reference is sample.reference
@@ -148,13 +162,5 @@ def _checked(networks: Iterable[Network], reference: Network | None) -> Iterator
         raise InputError(f"There are no networks. {remedy}")
 
 
-def _pricer(cases: Cases, options: Options) -> Pricer:
-    """With the choices that `price`, or `stress`, would make for the first network."""
-    smooth = len(cases) > 0 and options.sampler == "auto"
-    rare = _rare_case(cases, options) if len(cases) else ""
-    first = Simulation(*cases.base, options, smooth=smooth, rare=rare)
-    return Pricer(first, None if first.model.real_world() is None else first.real_world())
-
-
 def _member(cases: Cases) -> Member:
-    return {BASE: cases.base, **{case.name: system for case, system in cases}}
+    return {BASE: cases.given, **{case.name: system for case, system in cases.as_given()}}

@@ -34,6 +34,7 @@ class Tally:
         self._exposures: Exposures | None = None
         self._poor: dict[str, int] = defaultdict(int)
         self._typical = 0.0
+        self._cautions: list[str] = []
         self._noisy: dict[str, None] = {}
 
     def add(self, member: Member, outcome: Outcome) -> None:
@@ -55,6 +56,8 @@ class Tally:
         self.notes |= dict.fromkeys(
             note for shocked, _ in member.values() for note in shocked.notes
         )
+        if outcome.cautions:
+            self._cautions = self._cautions or [f"Network {self.count}: {outcome.cautions[0]}"]
         self._unpaired += not outcome.is_paired
         for firm in dict.fromkeys(outcome.poorly_supported):
             self._poor[firm] += 1
@@ -83,7 +86,10 @@ class Tally:
                 if self._exposures:
                     widths, effective = figure.high - figure.low, figure.effective_networks
                     further["exposures"] = self._exposures.table(widths, effective)
-        return (stacked(found) if len(found) > 1 else found[BASE]) | further
+        if len(found) == 1:
+            return found[BASE] | further
+        tables = stacked(found)
+        return tables | {"system_channels": tables["system_channels"].droplevel(1)} | further
 
     def remarks(self) -> list[str]:
         few = f"With under {LEAST_NETWORKS} networks, the ranges and the errors of means are rough."
@@ -95,7 +101,7 @@ class Tally:
 
     def cautions(self) -> list[str]:
         """Once the tables are made."""
-        cautions = []
+        cautions = list(self._cautions)
         if poor := [firm for firm, times in self._poor.items() if times > self.count / 20]:
             cautions.append(
                 f"Too few effective paths (under {ENOUGH_PATHS}) support the default probability "

@@ -45,6 +45,9 @@ class Run:
 
     def compared_with(self, base: "Run") -> dict[str, pd.DataFrame]:
         """This run's tables, each with its columns of changes."""
+        return {kind: table(*found) for kind, found in self.with_changes(base).items()}
+
+    def with_changes(self, base: "Run") -> dict[str, tuple[Figures, pd.Index]]:
         reached, tables = _within_reach(base.simulation, self.simulation), {}
         for kind in filter(self.figures.__contains__, COMPARED):
             (figures, index), changes = self.figures[kind], {}
@@ -53,7 +56,7 @@ class Run:
                 if kind in base.figures and index.equals(base.figures[kind][1]):
                     change = self._change(base, kind, name, self._by_row(kind, reached, np.any))
                 changes[f"{name}_change".removeprefix("value_")] = change
-            tables[kind] = table(figures | changes, index)
+            tables[kind] = figures | changes, index
             if kind == "firms" and "equity" in figures:
                 unseen = np.hypot(changes["debt_change"].floor, changes["equity_change"].floor)
                 tables |= expected_channels(base._valuation, self._valuation, reached, unseen)

@@ -13,7 +13,7 @@ from crosshold.models.arrays import Array, Mask, Sparse
 from crosshold.models.network import Network
 from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.result import firm_index
-from crosshold.pricing.simulation.estimates import Estimate, table
+from crosshold.pricing.simulation.estimates import Estimate, Figures
 
 CHANNELS = ("own_shock", "direct_contagion", "default_costs", "fire_sales")
 
@@ -41,7 +41,7 @@ def losses_by_channel(base: Position, shocked: Position) -> dict[str, Array]:
 
 def expected_channels(
     base: Valuation, shocked: Valuation, reached: Mask, unseen: Array
-) -> dict[str, pd.DataFrame]:
+) -> dict[str, tuple[Figures, pd.Index]]:
     """The tables of one scenario of `stress`.
 
     Only the firms that are `reached` can differ, and `unseen` is the least error of their totals.
@@ -64,8 +64,8 @@ def expected_channels(
         for key, found in by_firm.items()
     }
     return {
-        "channels": table(by_firm, firm_index(simulation.network)),
-        "system_channels": table(in_all, pd.RangeIndex(1)),
+        "channels": (dict(by_firm), firm_index(simulation.network)),
+        "system_channels": (dict(in_all), pd.RangeIndex(1)),
     }
 
 

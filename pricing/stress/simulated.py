@@ -114,7 +114,7 @@ def stress(
     if isinstance(model, Draws):
         runner = _Runner(options, runs * model.paths, "", rule)
     else:
-        runner = _Runner(options, runs * options.paths, _rare_case(cases, options), rule)
+        runner = _Runner(options, runs * options.paths, rare_case(cases, options), rule)
     base = runner.run(BASE, cases.given)
     by_scenario = {BASE: base.compared_with(base)}
     described = base.prices.simulation.described(*opening, scenarios=len(cases))
@@ -139,7 +139,7 @@ def stress(
     return StressResult(tables, described["settings"], (*notes, *cautions), cases.inputs)
 
 
-def _rare_case(cases: Cases, options: Options) -> str:
+def rare_case(cases: Cases, options: Options) -> str:
     """Why "auto" should take importance sampling for all scenarios, if one of them needs it."""
     systems = chain([(BASE, cases.base)], ((case.name, system) for case, system in cases))
     with single_threaded_blas():

@@ -38,6 +38,7 @@ def ensemble(
     scenario: Chosen = None,
     each_firm_fails: EachFirm = False,
     *,
+    capital: options.Capital,
     run: ShortRun,
     output: options.Output,
 ) -> None:
@@ -61,5 +62,6 @@ def ensemble(
     count = whole_number(networks, "--networks", 1)
     with command.simulating(run, "Pricing networks") as common:
         drawn = sample_networks(network, count, link_probability, mean_size, seed=run.seed)
-        result = analysis.ensemble(drawn, model, cases + [failures()] * each_firm_fails, **common)
+        cases += [failures()] * each_firm_fails
+        result = analysis.ensemble(drawn, model, cases, **common, **capital.stated())
     command.deliver(result)

@@ -1,6 +1,5 @@
 """What an ensemble of networks found."""
 
-import math
 from typing import Any
 
 import pandas as pd
@@ -8,7 +7,7 @@ import pandas as pd
 from crosshold.pricing.ensemble.analysis import EnsembleResult
 from crosshold.pricing.stress.scenarios.scenario import BASE
 from crosshold.report.charts import rows_chart, rows_for
-from crosshold.report.numerals import number
+from crosshold.report.numerals import estimate, number
 from crosshold.report.summary import Summary, amount, named, probability, summarise
 from crosshold.report.views import View
 from crosshold.text import counted
@@ -38,10 +37,14 @@ def ensemble_summary(result: EnsembleResult) -> Summary:
         _view("Equity today", firms, "equity", reference),
         _view("The system", system, "value", reference),
     ]
-    rows, caption = rows_for(len(firms)), "The line through a mean is its 95% interval."
-    charts = [
-        rows_chart("Default probabilities over networks", "plot_ranges", result, rows, caption)
-    ]
+    if "capital" in result.tables:
+        views.append(_view("Probability of a breach", firms, "breach_probability", reference))
+        views.append(_view("Capital", _of(result.tables["capital"], BASE), "value", reference))
+    if "markets" in result.tables:
+        markets = _of(result.tables["markets"], BASE)
+        views.append(_view("Expected discount from fire sales", markets, "discount", reference))
+    rows = rows_for(len(firms))
+    charts = [rows_chart("Default probabilities over networks", "plot_ranges", result, rows)]
     if "scenarios" in result.tables:
         table = result.tables["system"]
         changes = table[table.index.get_level_values(1) == "expected_defaults"].droplevel(1)[1:]
@@ -51,6 +54,8 @@ def ensemble_summary(result: EnsembleResult) -> Summary:
             f", by {_span(changes.loc[worst[0]], 'change')}."
         )
         views.append(_view("Change in expected defaults", changes, "change", reference))
+        losses = result.tables["system_channels"][1:]
+        views.append(_view("Losses by direct contagion", losses, "direct_contagion", reference))
         for name in worst[:CHARTED_SCENARIOS]:
             title = f"Default probabilities in {named([name])}"
             charts.append(rows_chart(title, "plot_ranges", result, min(rows, 20), scenario=name))
@@ -107,9 +112,9 @@ def _span(row: "pd.Series[Any] | pd.DataFrame", key: str, is_chance: bool = Fals
 
 
 def _rounded(row: "pd.Series[Any] | pd.DataFrame", key: str, end: str, scale: float = 1) -> str:
-    """To about the first digit of the mean's error, and to two digits at least."""
+    """To the mean's last digit, and to two digits at least."""
     values: dict[Any, Any] = row.to_dict()
-    value, error = values[f"{key}_{end}"], values[f"{key}_se"]
-    has_digits = 0 < error < abs(value) < math.inf
-    digits = 2 + int(math.log10(abs(value)) - math.log10(error)) if has_digits else 2
-    return number(scale * value, min(digits, 10) if error else 6)
+    value, error = scale * values[f"{key}_{end}"], scale * values[f"{key}_se"]
+    if error == 0 or abs(value) >= error:
+        return estimate(value, error).partition(" ±")[0]
+    return number(value, 2) if value else "~0"

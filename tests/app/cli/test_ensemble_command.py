@@ -4,7 +4,7 @@ import pytest
 
 import crosshold as ch
 
-QUICK = "--networks 20 --paths 512 --sampler sobol"
+QUICK = "--networks 20 --paths 512 --sampler random"
 pytestmark = pytest.mark.filterwarnings("ignore:Simulation noise widens")
 
 
@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Simulation noise widens")
 def test_the_command_gives_what_python_gives_and_saves_it(crosshold, tmp_path):
     shown = crosshold(f"ensemble demo/from_totals.toml {QUICK} --link-probability 0.4 --out out")
     network, model = ch.load("demo/from_totals.toml")
-    expected = ch.ensemble(ch.sample_networks(network, 20, 0.4), model, paths=512, sampler="sobol")
+    expected = ch.ensemble(ch.sample_networks(network, 20, 0.4), model, paths=512, sampler="random")
     loaded = ch.load_result("out")
     assert isinstance(loaded, ch.EnsembleResult)
     assert (loaded.settings, loaded.notes) == (expected.settings, expected.notes)
@@ -23,6 +23,15 @@ def test_the_command_gives_what_python_gives_and_saves_it(crosshold, tmp_path):
         assert "effective sample size" in text
         assert "most worth finding out" in text
         assert "The errors leave out" not in text
+
+
+def test_fire_sales_and_capital_from_files(crosshold, tmp_path):
+    totals, sales = (tmp_path / f"demo/{name}.toml" for name in ("from_totals", "fire_sales"))
+    totals.write_text(totals.read_text() + "".join(sales.read_text().partition("[fire_sales]")[1:]))
+    flags = "--networks 2 --paths 256 --sampler random --capital-ratio 5%"
+    shown = crosshold(f"ensemble demo/from_totals.toml demo/scenarios.toml {flags}").words
+    for title in ("Probability of a breach", "discount from fire sales", "by direct contagion"):
+        assert title in shown
 
 
 def test_scenarios_and_their_plots(crosshold):

@@ -8,11 +8,14 @@ import pandas as pd
 import pytest
 
 import crosshold as ch
+from crosshold.models.draws.draws import Draws
+from crosshold.models.jumps.sources import Jumps
+from sales_support import selling_system
 from support import assert_within_errors, random_network
 
 CHANCE = "default_probability"
 SCENARIOS = {"fall": {"on": "assets", "times": 0.97}}
-QUICK = {"paths": 1024, "sampler": "sobol", "workers": 1}
+QUICK = {"paths": 2048, "sampler": "random", "workers": 1}
 pytestmark = pytest.mark.filterwarnings("ignore:Simulation noise widens")
 
 
@@ -26,7 +29,7 @@ def banks(seed, n=6, density=0.4):
 
 
 def assert_copies_agree(found, alone):
-    for name in {"firms", "system", "default_count", "classes"} & set(alone.tables):
+    for name in set(alone.tables) - {"scenarios"}:
         table = found.tables[name]
         figures = [key.removesuffix("_low") for key in table if key.endswith("_low")]
         assert figures
@@ -58,6 +61,24 @@ def test_copies_of_one_network_give_its_stress_test(sampler):
     assert f"{CHANCE}_change" in found.firms
 
 
+@pytest.mark.filterwarnings("ignore:Too few effective paths")
+@pytest.mark.parametrize("kind", ["jumps", "draws", "sales"])
+def test_copies_agree_under_other_models_and_a_capital_ratio(kind):
+    (network, model), rng = banks(0, n=4), np.random.default_rng(0)
+    if kind == "jumps":
+        model = model.replace(jumps=Jumps(0.2, -0.1, 0.05))
+    elif kind == "draws":
+        model = Draws(model.assets * rng.lognormal(0, 0.08, (500, 4)), rng.uniform(1, 2, 500))
+    else:
+        network, assets = selling_system(rng, 4, 50)
+        model = ch.Merton(assets.mean(axis=0), 0.15, 0.3)
+    run = QUICK | {"capital_ratio": 0.04, "sampler": "auto", "workers": 2}
+    found = ch.ensemble([network] * 2, model, SCENARIOS, **run)
+    assert_copies_agree(found, ch.stress(network, model, SCENARIOS, **run))
+    assert found.firms["breach_probability_change"].max() > 0
+    assert ("markets" in found.tables) == (kind == "sales")
+
+
 def test_means_and_ranges_are_those_of_separate_runs(monkeypatch):
     monkeypatch.setattr("crosshold.pricing.ensemble.ranges.BLOCK", 60)
     network, model = banks(1)
@@ -76,9 +97,8 @@ def test_means_and_ranges_are_those_of_separate_runs(monkeypatch):
 
 def test_the_error_and_the_noise_match_the_scatter_over_seeds():
     network, model = banks(2, n=4, density=1)
-    run = {"paths": 1024, "sampler": "random", "workers": 1}
     pair = list(ch.sample_networks(network, 2))
-    firms = [ch.ensemble(pair, model, seed=seed, **run).firms for seed in range(40)]
+    firms = [ch.ensemble(pair, model, seed=seed, **QUICK).firms for seed in range(40)]
     ends = ("", "_se", "_low", "_high", "_noise")
     mean, error, low, high, noise = (np.array([x["equity" + end] for x in firms]) for end in ends)
     half_gap = (high - low) / 0.9 / 2
@@ -88,7 +108,7 @@ def test_the_error_and_the_noise_match_the_scatter_over_seeds():
 
 
 def test_ranges_hold_a_hidden_sparse_network():
-    held, misses, run = [], [], QUICK | {"sampler": "importance"}
+    held, misses, run = [], [], QUICK | {"sampler": "importance", "paths": 1024}
     for seed in range(3):
         network, model = banks(seed, n=8, density=0.3)
         true = ch.price(network, model, **run).firms[CHANCE]
@@ -162,13 +182,13 @@ def test_networks_are_let_go_once_priced():
     (network, model), seen, alive = banks(1), weakref.WeakSet(), []
 
     def networks():
-        for drawn in ch.sample_networks(network, 30):
+        for drawn in ch.sample_networks(network, 12):
             seen.add(drawn)
             yield drawn
         gc.collect()
         alive.append(len(seen))
 
-    assert ch.ensemble(networks(), model, **QUICK).settings["networks"] == 30
+    assert ch.ensemble(networks(), model, **QUICK).settings["networks"] == 12
     assert alive[0] < 5
 
 
