@@ -102,7 +102,7 @@ class Command:
         rest = f"All are in {'the CSV files in ' * self.writes_folder}{self._out}."
         rest = rest if self._out else "--out DIR writes all."
         for view in summary.views:
-            print_table(view.cells(MOST_ROWS, FEW_ROWS), rest)
+            print_table(view.cells(MOST_ROWS, FEW_ROWS, result.unit), rest)
         notes = dict.fromkeys(result.notes)
         for sentences, prefix in ((summary.findings, "- "), (notes, "Note: ")):
             if sentences:

@@ -48,6 +48,11 @@ def measure_of(result: Result) -> str:
     return str(result.settings.get("measure", "risk-neutral"))
 
 
+def in_unit(label: str, result: Result) -> str:
+    """The label of an axis of amounts."""
+    return label + f", in {literal([result.unit], 40)[0]}" * bool(result.unit)
+
+
 def largest(values: "pd.Series[Any]", most: int) -> "pd.Index[Any]":
     """The labels of the largest values, in order."""
     return values.sort_values(ascending=False, kind="stable").index[: whole_number(most, "most", 1)]

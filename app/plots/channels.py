@@ -48,5 +48,6 @@ def plot_channels(
     axes.name_rows(ax, shown.index, len(table), "scenarios" if scenario is None else "firms")
     axes.legend(ax, handles)
     axes.plain_ticks(ax.xaxis)
-    ax.set_xlabel(("Loss" if reach is None else "Expected loss") + " against the base case")
+    label = ("Loss" if reach is None else "Expected loss") + " against the base case"
+    ax.set_xlabel(axes.in_unit(label, result))
     return ax

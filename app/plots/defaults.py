@@ -65,4 +65,4 @@ def plot_contributions(
     firms = table[table.index.get_level_values("level") == level].droplevel("level")
     shown = firms.loc[axes.largest(firms["expected_shortfall"], most)]
     label = f"Contribution to expected shortfall at {100 * level:g}% ({axes.measure_of(result)})"
-    return marks.bars(ax, shown, "expected_shortfall", len(firms), label)
+    return marks.bars(ax, shown, "expected_shortfall", len(firms), axes.in_unit(label, result))

@@ -18,7 +18,11 @@ from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 
 # A log scale spans at most this many powers of ten; smaller values are bounds at its end.
 MOST_DECADES = 16
+# A scale of rows reaches at least this many powers of ten below the median value.
+DECADES_BELOW = 3.5
 MANY_POINTS = 80
+# A figure with more rows than this has its scale at the top too.
+TALL_ROWS = 30
 ANNOTATED_FIRMS = 10
 
 
@@ -59,6 +63,8 @@ def dots(
     # A bound far below every estimate is still a bound where the scale ends.
     least = np.nanmin(drawn) if np.isnan(estimates).all() else np.nanmin(estimates) / 10
     least = max(least, np.nanmin(drawn), high * 10.0**-MOST_DECADES)
+    if not upright and (estimates > 0).any():
+        least = _without_stragglers(estimates, least)
     low = least / max(2.0, (high / least) ** 0.03)
     handles: dict[str, Any] = {}
     shifts = np.linspace(-0.25, 0.25, len(series)) * (len(series) > 1 and not upright)
@@ -90,6 +96,16 @@ def dots(
     return True
 
 
+def _without_stragglers(values: Array, least: float) -> float:
+    """The end of a scale, so that a few tiny values do not squeeze the others to one side."""
+    powers = np.log10(values[values > 0])
+    middle = np.quantile(powers, 0.5, method="higher")
+    fence = middle - max(powers.max() - middle, DECADES_BELOW)
+    if powers.min() >= fence:
+        return least
+    return max(least, float(10 ** max(fence, powers[powers >= fence].min() - 0.5)))
+
+
 def dot_rows(
     ax: Axes | None,
     names: "pd.Index[Any]",
@@ -103,6 +119,10 @@ def dot_rows(
         return axes.say(ax, f"{label}: there is no positive, finite value to show.")
     axes.name_rows(ax, names, out_of)
     ax.set_xlabel(f"{label}, log scale")
+    if len(names) > TALL_ROWS:
+        ax.tick_params(axis="x", labeltop=True)
+        if legend := ax.get_legend():
+            legend.borderaxespad = 1.8
     return ax
 
 
@@ -130,6 +150,13 @@ def bars(
     axes.plain_ticks(ax.xaxis)
     ax.set_xlabel(label)
     return ax
+
+
+def largest_bars(table: pd.DataFrame, ax: Axes, *, key: str, label: str, most: int = 12) -> Axes:
+    """Any column of any table."""
+    shown = table.iloc[axes.largest(table[key].abs().reset_index(drop=True), most)]
+    names = [", ".join(map(str, x)) if isinstance(x, tuple) else x for x in shown.index]
+    return bars(ax, shown.set_axis(names), key, len(table), axes.literal([label], 80)[0], "rows")
 
 
 def matrix(

@@ -38,7 +38,9 @@ def plot_payoffs(result: Result, ax: Axes | None = None, *, most: int = 30) -> A
     """The largest prices of `price_payoffs`."""
     prices = axes.table_of(result, "payoffs", "price", source="`price_payoffs`")
     shown = prices.loc[axes.largest(prices["price"].abs(), most)].replace(np.inf, np.nan)
-    return marks.bars(ax, shown, "price", len(prices), "Price today", "claims")
+    return marks.bars(
+        ax, shown, "price", len(prices), axes.in_unit("Price today", result), "claims"
+    )
 
 
 def plot_importance(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:

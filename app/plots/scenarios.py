@@ -65,7 +65,7 @@ def plot_scenario_losses(result: Result, ax: Axes | None = None, *, most: int = 
     """What outside creditors lose in the base case and in the costliest scenarios."""
     losses = scenario_losses(result)
     shown = losses.loc[[BASE, *axes.largest(losses["value"].drop(BASE), most)]]
-    return marks.bars(ax, shown, "value", len(losses), _loss_label(losses), "cases")
+    return marks.bars(ax, shown, "value", len(losses), _loss_label(result), "cases")
 
 
 def plot_sweep(result: Result, ax: Axes | None = None, *, scenario: str | None = None) -> Axes:
@@ -90,7 +90,7 @@ def plot_sweep(result: Result, ax: Axes | None = None, *, scenario: str | None =
     handles[BASE] = ax.axhline(losses["value"][BASE], color=axes.GREY, linestyle="--")
     axes.legend(ax, handles)
     axes.plain_ticks(ax.yaxis)
-    ax.set(xlabel="Value of the swept shock", ylabel=_loss_label(losses))
+    ax.set(xlabel="Value of the swept shock", ylabel=_loss_label(result))
     return ax
 
 
@@ -139,6 +139,6 @@ def _cases(result: Result, table: str, scenarios: Sequence[str] | None) -> dict[
     return {name: pd.DataFrame(result.tables[table].xs(name)) for name in (BASE, *scenarios)}
 
 
-def _loss_label(losses: pd.DataFrame) -> str:
-    is_simulated = "value_se" in losses
-    return "Outside creditors' " + ("expected loss (risk-neutral)" if is_simulated else "loss")
+def _loss_label(result: Result) -> str:
+    loss = "expected loss (risk-neutral)" if "value_se" in scenario_losses(result) else "loss"
+    return axes.in_unit(f"Outside creditors' {loss}", result)

@@ -10,13 +10,15 @@ from crosshold.text import heading
 COMPANIONS = {"_se": "standard error", "_upper": "upper bound"}
 _AMOUNT = re.compile(
     r"((outside_)?(assets|equity)|debt(_held(_inside)?)?|face_value|(forward_)?margin|price|amount"
-    r"|securities|sold|held|capital|value_at_risk|\w+_shortfall|\w+_loss|loss(_on_debt_held)?)"
+    r"|securities|sold|held|capital|value_at_risk|\w+_shortfall|\w+_loss|loss(_on_debt_held)?"
+    r"|own_shock|direct_contagion|default_costs|fire_sales|total|capital_alone|fitted_equity)"
     r"(_change|_error|_low|_high|_reference)?"
 )
 # Of a table that is too long, the rows that are largest in the first of these columns are kept.
 _RANKS = (
-    *("default_probability", "loss_probability", "at_least", "systemic_importance"),
-    *("near_boundary", "expected_shortfall", "creditor_loss", "total", "sold", "capital", "debt"),
+    *("capital", "default_probability_change", "default_probability", "loss_probability"),
+    *("at_least", "systemic_importance", "near_boundary", "expected_shortfall", "creditor_loss"),
+    *("total", "sold", "debt"),
 )
 _TABLES = {
     "firms": "The main figures of each firm.",

@@ -2,30 +2,33 @@
 
 import html
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from rich.cells import cell_len
 
 from crosshold.models.errors import InputError, unknown
 from crosshold.pricing.result import Result
-from crosshold.report.charts import WIDTH, Chart
+from crosshold.report.charts import WIDTH, Chart, chart
+from crosshold.report.columns import estimates_of, header_of
 from crosshold.report.kinds import summary_of
 from crosshold.report.layout import GAP, Cells
 from crosshold.report.summary import Summary, all_tables, run_of
-from crosshold.text import printable, shortened
+from crosshold.report.tidy import tidy_tables
+from crosshold.text import heading, printable, shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_TABLES, MOST_ROWS, FEW_ROWS = 3, 20, 10
 LINE = 100
+_BARS = "crosshold.plots.marks.largest_bars"
 
 
 def as_text(result: Result) -> str:
     summary = _summary(result)
     blocks = [_wrapped(_heading(result, summary))]
-    for cells in _tables(summary):
+    for cells in _tables(summary, result.unit):
         parts = ("\n".join(_lines(*part)) for part in cells.parts(LINE))
         blocks.append(f"{cells.title}\n" + "\n\n".join(parts) + _cut(cells, "\n{}."))
     return "\n\n".join([*blocks, "\n".join(map(_wrapped, _footer(result)))])
@@ -35,7 +38,7 @@ def as_html(result: Result) -> str:
     summary = _summary(result)
     parts = [_tag("p", _tag("strong", html.escape(_heading(result, summary))))]
     parts.append(_tag("ul", *(_tag("li", html.escape(printable(x))) for x in summary.findings)))
-    for cells in _tables(summary):
+    for cells in _tables(summary, result.unit):
         sides = [f' style="text-align:{"left" if x else "right"}"' for x in cells.is_prose]
         head, *body = (
             _tag("tr", *map(f"<{tag}{{}}>{{}}</{tag}>".format, sides, map(html.escape, row)))
@@ -49,7 +52,7 @@ def as_html(result: Result) -> str:
 
 
 def draw(result: Result, figure: str | None, ax: "Axes | None", **options: Any) -> "Axes":
-    chart = _chosen(_summary(result), figure)
+    chart = _chosen(_summary(result).charts or _plain_charts(result), figure)
     if ax is None:
         # Through pyplot, so that a notebook shows it and `plt.show()` does.
         from matplotlib import pyplot
@@ -68,12 +71,22 @@ def _summary(result: Result) -> Summary:
         return all_tables(result)
 
 
-def _chosen(summary: Summary, figure: object) -> Chart:
-    charts = {chart.title: chart for chart in summary.charts}
+def _plain_charts(result: Result) -> list[Chart]:
+    """For a kind that names no figure: bars for each column of numbers."""
+    return [
+        chart(f"{heading(name)}: {key}", _BARS, table, key=key, label=header_of(key, result.unit))
+        for name, table in tidy_tables(result).items()
+        for key in estimates_of(table.select_dtypes("number"))
+        if len(table)
+    ]
+
+
+def _chosen(choices: Sequence[Chart], figure: object) -> Chart:
+    charts = {chart.title: chart for chart in choices}
     if not charts:
-        raise InputError("This result has no figure. Plot one of its `tables` with pandas.")
+        raise InputError("This result has no numbers to plot.")
     if figure is None:
-        return summary.charts[0]
+        return choices[0]
     if not isinstance(figure, str):
         raise InputError("figure is not a title. Give axes by name, as in plot(ax=ax).")
     matches = [title for title in charts if figure.casefold() in title.casefold()]
@@ -87,8 +100,8 @@ def _heading(result: Result, summary: Summary) -> str:
     return printable(f"{type(result).__name__}: {summary.title}" + f" ({run})" * bool(run))
 
 
-def _tables(summary: Summary) -> list[Cells]:
-    return [view.cells(MOST_ROWS, FEW_ROWS) for view in summary.views[:MOST_TABLES]]
+def _tables(summary: Summary, unit: str) -> list[Cells]:
+    return [view.cells(MOST_ROWS, FEW_ROWS, unit) for view in summary.views[:MOST_TABLES]]
 
 
 def _footer(result: Result) -> list[str]:

@@ -35,6 +35,17 @@ class Cells:
     def is_prose(self) -> list[bool]:
         return [j < self.labels or width > WIDEST_NUMBER for j, width in enumerate(self.widths)]
 
+    @property
+    def printed_width(self) -> int:
+        """In characters, once prose has wrapped and each error has gone below its figure."""
+        columns = zip(self.header, self.is_prose, *self.rows, strict=True)
+        total = 0
+        for header, is_prose, *texts in columns:
+            pieces = [*header.split(), *(piece for text in texts for piece in text.split("±"))]
+            widest = max(map(cell_len, pieces), default=0)
+            total += GAP + (min(widest, NARROWEST_NAME) if is_prose else widest)
+        return max(total, 1)
+
     def parts(self, room: int) -> Iterator[tuple[Self, list[int]]]:
         """Tables that fit in `room` characters, with their column widths. Each has the labels."""
         widths, labels = self.widths, range(self.labels)

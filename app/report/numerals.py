@@ -4,6 +4,9 @@ import math
 
 MISSING = "n/a"
 MOST_DIGITS = 10
+# In a sentence, an error above this part of its figure is shown.
+ROUGH = 0.1
+SMALLEST_PERCENT = 1e-4
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -46,13 +49,53 @@ def bound(upper: float) -> str:
     return f"< {number(math.ceil(upper / step - 1e-9) * step, 2)}"
 
 
+def rounded(value: float, error: float = 0.0) -> str:
+    """For a sentence: three digits, or fewer if the error says so. A large error is kept.
+
+    >>> rounded(329_011.4, 0.4), rounded(13.17, 0.4), rounded(2.0, 0), rounded(0.52, 0.31)
+    ('329,000', '13', '2', '0.5 ± 0.3')
+    """
+    if not math.isfinite(value) or value == error == 0:
+        return number(value)
+    if not math.isfinite(error):
+        return estimate(value, error)
+    last = _exponent(value or error) - 2
+    if error > ROUGH * abs(value):
+        last = _exponent(error)
+        return f"{number(round(value, -last))} ± {number(round(error, -last))}"
+    if error:
+        # The last digit is no finer than twice the error, but there are always two.
+        last = min(max(last, math.ceil(math.log10(2 * error))), last + 1)
+    return number(round(value, -last))
+
+
 def chance(value: float, error: float, upper: float | None = None) -> str:
-    """A probability in a sentence: in percent unless it is tiny, and a bound if it was unseen."""
+    """A probability in a sentence: in percent or as odds, and a bound if it was unseen.
+
+    >>> chance(0.0534, 0.0014), chance(2.1e-7, 1e-9), chance(0, 0.0015), chance(0.9999, 1e-5)
+    ('5.3%', '1 in 4.8 million', 'below 0.3%', 'over 99.9%')
+    """
     limit = 2 * error if upper is None else upper
-    scale, unit = (100, "%") if (value or limit) >= 1e-4 else (1, "")
-    if value == 0 and limit > 0:
-        return bound(scale * limit) + unit
-    return estimate(scale * value, scale * error).replace(" ±", f"{unit} ±") + unit
+    if value < 0.5 and limit > 0 and (value == 0 or (upper and error > value / 2)):
+        if limit >= SMALLEST_PERCENT:
+            return f"below {bound(100 * limit).removeprefix('< ')}%"
+        return f"below {_odds(limit, is_bound=True)}"
+    if 0 < value < SMALLEST_PERCENT:
+        return "roughly " * int(error > ROUGH * value) + _odds(value)
+    if 0.9995 <= value - 2 * error < 1:
+        return "over 99.9%"
+    return rounded(100 * value, 100 * error).replace(" ±", "% ±") + "%"
+
+
+def _odds(probability: float, is_bound: bool = False) -> str:
+    if probability < 1e-14:
+        return bound(probability).removeprefix("< ") if is_bound else number(probability, 2)
+    step = 10.0 ** (_exponent(1 / probability) - 1)
+    count = (math.floor if is_bound else round)(1 / probability / step + 1e-9) * step
+    for size, name in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if count >= size:
+            return f"1 in {number(count / size)} {name}"
+    return f"1 in {number(count)}"
 
 
 def _exponent(value: float) -> int:

@@ -1,22 +1,22 @@
 """report.html: findings, assumptions, figures, tables and settings in one file."""
 
+import base64
+import hashlib
 from importlib.resources import files
 
-from crosshold.models.network import Network
+from crosshold.models.network import UNIT_NOTE, Network
 from crosshold.pricing.result import Result
 from crosshold.report.charts import Chart, chart
+from crosshold.report.columns import rank_of, table_meaning
 from crosshold.report.kinds import summary_of
+from crosshold.report.layout import Cells
 from crosshold.report.tidy import OTHER, tidy_tables
 from crosshold.report.views import View, plain
+from crosshold.report.wording import Topic
 from crosshold.text import heading, printable
 
-MOST_ROWS, FEW_ROWS = 250, 50
-PAGE_CHARACTERS = 112
-# Of a longer table, the rows that are largest in the first of these columns are shown.
-_RANKS = (
-    *("default_probability_change", "default_probability", "loss_probability"),
-    *("systemic_importance", "near_boundary", "expected_shortfall", "creditor_loss", "debt"),
-)
+# A table of up to the first number of rows is whole, and a longer one is cut to the second.
+MAIN_ROWS, ALL_ROWS = (60, 25), (250, 100)
 
 
 def report_html(result: Result, network: Network | None = None) -> str:
@@ -26,33 +26,46 @@ def report_html(result: Result, network: Network | None = None) -> str:
 
     from crosshold.report.pictures import image_address
 
-    summary = summary_of(result)
-    charts = [*([_network_chart(network, result)] if network else []), *summary.charts]
+    summary, tables = summary_of(result), _all_tables(result)
+    charts = [*summary.charts, *([_network_chart(network, result)] if network else [])]
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters |= {"printable": printable, "meaning": table_meaning}
+    environment.tests["topic"] = lambda finding: isinstance(finding, Topic)
+    script = _part("report.js")
+    return environment.from_string(_part("report.html")).render(
+        title=summary.title,
+        findings=summary.findings,
+        unit=result.unit,
+        notes=[note for note in dict.fromkeys(result.notes) if not note.startswith(UNIT_NOTE)],
+        figures=[(chart, image_address(chart)) for chart in charts],
+        views=[view.cells(*MAIN_ROWS, result.unit) for view in summary.views],
+        tables=tables,
+        has_errors=any("±" in cell for t in tables.values() for row in t.rows for cell in row),
+        settings={heading(key): plain(value) for key, value in result.settings.items()},
+        inputs=result.inputs,
+        version=result.version,
+        style=_part("report.css"),
+        script=script,
+        # The browser runs only the script with this digest, whatever else the page may hold.
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _part(name: str) -> str:
+    return files("crosshold.report").joinpath(f"template/{name}").read_text(encoding="utf-8")
+
+
+def _all_tables(result: Result) -> dict[str, Cells]:
     tables = {}
     for name, table in tidy_tables(result).items():
-        rank = next((key for key in (name, *_RANKS) if key in table), None)
         title = heading(name)
         if name in ("joint", "conditional", "correlation") and OTHER in table.index.names:
             table = table[table.index.get_level_values(0) != table.index.get_level_values(OTHER)]
             title += ", for pairs of different firms"
-        tables[name] = View(title, table, rank=rank).cells(MOST_ROWS, FEW_ROWS)
-    environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    template = files("crosshold.report").joinpath("report.html").read_text(encoding="utf-8")
-    return environment.from_string(template).render(
-        title=printable(summary.title),
-        findings=[printable(finding) for finding in summary.findings],
-        notes=[printable(note) for note in dict.fromkeys(result.notes)],
-        figures=[(chart, image_address(chart)) for chart in charts],
-        views=[view.cells(MOST_ROWS // 4, FEW_ROWS // 2) for view in summary.views],
-        tables=tables,
-        room=PAGE_CHARACTERS,
-        has_errors=any("±" in cell for t in tables.values() for row in t.rows for cell in row),
-        settings={heading(key): plain(value) for key, value in result.settings.items()},
-        inputs={printable(name): printable(mark) for name, mark in result.inputs.items()},
-        version=printable(result.version),
-    )
+        tables[name] = View(title, table, rank=rank_of(name, table)).cells(*ALL_ROWS, result.unit)
+    return tables
 
 
 def _network_chart(network: Network, result: Result) -> Chart:

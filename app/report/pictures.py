@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 
 import matplotlib.style
@@ -31,4 +32,13 @@ def image_address(chart: Chart) -> str:
         TightLayoutEngine(pad=0.6).execute(figure)
         stream = io.BytesIO()
         figure.savefig(stream, format="svg", metadata={"Date": None, "Creator": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(_compact(stream.getvalue())).decode()
+
+
+def _compact(svg: bytes) -> bytes:
+    """Places to a hundredth of a point. Only tags change, since text has its < and > escaped."""
+
+    def tag(found: re.Match[bytes]) -> bytes:
+        return re.sub(rb"(\d\.\d\d)\d{3,4}(?=[ \"])", rb"\1", b" ".join(found[0].split()))
+
+    return re.sub(rb">\n +<", b"><", re.sub(rb"<(?:path|use|rect) [^>]*>", tag, svg))

@@ -1,20 +1,20 @@
 """What a reader should see first of a result, on a terminal or on a page."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
 from typing import Any
 
-import pandas as pd
-
 from crosshold.pricing.result import Result
-from crosshold.report import numerals
 from crosshold.report.charts import Chart
 from crosshold.report.tidy import tidy_tables
 from crosshold.report.views import View, plain
-from crosshold.text import heading, shortened
+from crosshold.report.wording import Topic
+from crosshold.report.wording import amount as amount
+from crosshold.report.wording import named as named
+from crosshold.report.wording import probability as probability
+from crosshold.text import heading
 
-LONGEST_NAME = 60
 _SHOWN_SETTINGS = ("paths", "seed", "method", "sampler", "rate", "maturity")
 
 
@@ -25,6 +25,16 @@ class Summary:
     views: Sequence[View] = ()
     """The tables that a terminal shows."""
     charts: Sequence[Chart] = ()
+    """The first is the one that `plot` draws."""
+
+    def __post_init__(self) -> None:
+        joined: dict[object, str] = {}
+        for place, finding in enumerate(self.findings):
+            key = finding.subject if isinstance(finding, Topic) else place
+            if isinstance(earlier := joined.get(key), Topic) and isinstance(finding, Topic):
+                finding = Topic(finding.subject, *earlier.sentences, *finding.sentences)
+            joined[key] = finding
+        object.__setattr__(self, "findings", list(joined.values()))
 
 
 @singledispatch
@@ -42,25 +52,6 @@ def run_of(settings: Mapping[str, Any]) -> str:
     """The few settings that say which run this was."""
     given = ((key, settings.get(key)) for key in _SHOWN_SETTINGS)
     return ", ".join(f"{k} {v if k == 'seed' else plain(v)}" for k, v in given if v is not None)
-
-
-def named(names: Iterable[object], most: int = 4) -> str:
-    """The first few names as part of a sentence."""
-    given = list(names)
-    parts = [shortened(name, LONGEST_NAME) for name in given[:most]]
-    parts += [f"{len(given) - most:,} more"] * (len(given) > most)
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def amount(row: "pd.Series[Any] | pd.DataFrame", key: str, scale: float = 1.0) -> str:
-    """One row's estimate with its error."""
-    values: dict[Any, Any] = row.to_dict()
-    return numerals.estimate(scale * values[key], scale * values[f"{key}_se"])
-
-
-def probability(row: "pd.Series[Any] | pd.DataFrame", key: str) -> str:
-    values: dict[Any, Any] = row.to_dict()
-    return numerals.chance(values[key], values[f"{key}_se"], values.get(f"{key}_upper"))
 
 
 def several_of(firms: int) -> int:

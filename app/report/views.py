@@ -10,6 +10,7 @@ import pandas as pd
 
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 from crosshold.report import numerals
+from crosshold.report.columns import estimates_of, header_of
 from crosshold.report.layout import Cells
 from crosshold.text import heading, printable, short_names
 
@@ -30,7 +31,7 @@ class View:
     rank: str | None = None
     most: int | None = None
 
-    def cells(self, most: int, cut_to: int | None = None) -> Cells:
+    def cells(self, most: int, cut_to: int | None = None, unit: str = "") -> Cells:
         """All rows if there are at most `most`, and otherwise `cut_to` of them."""
         frame, caption = self.frame, ""
         if self.most is not None:
@@ -45,18 +46,12 @@ class View:
         wanted = estimates_of(frame) if self.columns is None else self.columns
         keys = [key for key in wanted if key in frame]
         levels = [k for k, name in enumerate(frame.index.names) if name is not None]
-        labels = [_labels(frame.index.get_level_values(k)) for k in levels]
+        labels = [_labels(frame.index.get_level_values(k), unit) for k in levels]
         header = [heading(frame.index.names[k]) for k in levels]
-        header += [heading(key) + " (bp)" * _in_basis_points(key) for key in keys]
+        header += [header_of(key, unit) + " (bp)" * _in_basis_points(key) for key in keys]
         columns = [*labels, *(column_text(frame, key) for key in keys)]
         rows = [list(row) for row in zip(*columns, strict=True)]
         return Cells(printable(self.title), header, rows, len(levels), caption)
-
-
-def estimates_of(frame: pd.DataFrame) -> list[Any]:
-    """The columns that are not the error or the bound of another."""
-    companions = {f"{key}{suffix}" for key in frame.columns for suffix in ("_se", "_upper")}
-    return [key for key in frame.columns if key not in companions]
 
 
 def column_text(frame: pd.DataFrame, key: Any) -> list[str]:
@@ -96,9 +91,9 @@ def _estimate(value: float, error: float, upper: float, is_weak: bool) -> str:
     return numerals.estimate(value, error)
 
 
-def _labels(index: "pd.Index[Any]") -> list[str]:
+def _labels(index: "pd.Index[Any]", unit: str) -> list[str]:
     if index.name == "measure":
-        return [heading(key) for key in index]
+        return [header_of(key, unit) for key in index]
     return short_names((x if isinstance(x, str) else plain(x) for x in index), LONGEST_NAME)
 
 

@@ -31,7 +31,8 @@ class Sheet:
     widths: Sequence[float]
     labels: int | None = None
     """For a table, how many columns name its rows. They and the header stay in view."""
-    header_lines: int = 1
+    lines: dict[int, int] = field(default_factory=dict)
+    """The lines of wrapped text, by the row's number. Not every program fits a row to them."""
     links: dict[int, str] = field(default_factory=dict)
     """The sheet to which the first cell of a row leads, by the row's number."""
 
@@ -102,8 +103,7 @@ def sheet_name(wanted: str, taken: Iterable[str]) -> str:
 
 def _sheet(sheet: Sheet) -> str:
     letters = [_letters(j) for j in range(len(sheet.columns))]
-    heights = {1: f' ht="{15 * sheet.header_lines + 3}" customHeight="1"'}
-    heights = heights if sheet.labels is not None else {}
+    heights = {i: f' ht="{min(15 * k + 3, 409)}" customHeight="1"' for i, k in sheet.lines.items()}
     numbers = [str(i + 1) for i in range(len(sheet.columns[0]))]
     placed = [
         [

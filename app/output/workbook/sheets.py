@@ -1,20 +1,21 @@
 """What the workbook holds: a sheet of findings, and one for each table."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from rich.cells import cell_len
 
 from crosshold.models.errors import InputError
-from crosshold.output.workbook.cells import Cell, Pool, Style
+from crosshold.output.workbook.cells import Font, Pool, Style
 from crosshold.output.workbook.package import Sheet, sheet_name, workbook_bytes
 from crosshold.pricing.result import Result
 from crosshold.report.columns import COMPANIONS, estimates_of, header_of, rank_of, table_meaning
 from crosshold.report.summary import Summary
 from crosshold.report.views import plain
-from crosshold.text import counted, heading
+from crosshold.report.wording import Topic
+from crosshold.text import counted, heading, printable
 
 FIRST = "Findings"
 # Beside the CSV files, the largest tables are cut so that the workbook stays quick to open.
@@ -30,6 +31,7 @@ _READING = (
 )
 _WRAPPED = 'vertical="top" horizontal="left" wrapText="1"'
 _WIDEST = 60
+_FIRST_WIDTHS = (30, 100)
 
 
 def workbook(
@@ -115,7 +117,7 @@ def _table_sheet(name: str, table: pd.DataFrame, labels: int, unit: str, pool: P
         style = Style("faint" if role else "bold", "", f'{side} wrapText="1"', is_filled=True)
         columns.append([pool.text(header, style), *cells])
         widths.append(width + 3)
-    return Sheet(name, columns, widths, labels, lines)
+    return Sheet(name, columns, widths, labels, {1: lines})
 
 
 def _label(value: object) -> object:
@@ -125,26 +127,37 @@ def _label(value: object) -> object:
 def _first_sheet(
     result: Result, summary: Summary, contents: Mapping[str, str], pool: Pool
 ) -> Sheet:
-    text, rows = Style(align=_WRAPPED), list[tuple[Cell, Cell]]()
-    rows.append((pool.text(summary.title, Style("title")), ""))
-    rows.append((pool.text(f"Crosshold {result.version}", Style("faint")), ""))
+    text, bar = Style(align=_WRAPPED), Style("bold", is_filled=True)
+    rows = [
+        [pool.text(summary.title, Style("title")), ""],
+        [pool.text(f"Crosshold {result.version}", Style("faint")), ""],
+    ]
+    lines: dict[int, int] = {}
 
-    def section(title: str, lines: list[tuple[Cell, Cell]]) -> None:
-        if lines:
-            bar = Style("bold", is_filled=True)
-            rows.extend([("", ""), (pool.text(title, bar), pool.text("", bar)), *lines])
+    def section(title: str, pairs: Sequence[tuple[str, object]], font: Font = "plain") -> None:
+        if pairs:
+            rows.extend([["", ""], [pool.text(title, bar), pool.text("", bar)]])
+        for label, value in pairs:
+            rows.append([pool.text(label, text._replace(font=font)), pool.value(value, text)])
+            lines[len(rows)] = max(map(_lines, (label, value), _FIRST_WIDTHS))
 
     has_errors = any(str(k).endswith("_se") for t in result.tables.values() for k in t.columns)
-    for title, sentences in (
-        ("Main findings", summary.findings),
-        ("Assumptions and warnings", dict.fromkeys(result.notes)),
-        ("How to read the figures", _READING if has_errors else ()),
-    ):
-        section(title, [("", pool.text(sentence, text)) for sentence in sentences])
-    link = Style("link", align=_WRAPPED)
-    section("Sheets", [(pool.text(k, link), pool.text(v, text)) for k, v in contents.items()])
+    section("Main findings", [row for x in summary.findings for row in _finding(x)], "bold")
+    section("Assumptions and warnings", [("", note) for note in dict.fromkeys(result.notes)])
+    section("How to read the figures", [("", sentence) for sentence in _READING] * has_errors)
+    section("Sheets", list(contents.items()), "link")
     links = dict(enumerate(contents, len(rows) - len(contents) + 1))
     facts = {heading(key): _label(value) for key, value in result.settings.items()}
     facts |= {f"SHA-256 of {name}": mark for name, mark in result.inputs.items()}
-    section("Settings", [(pool.text(k, text), pool.value(v, text)) for k, v in facts.items()])
-    return Sheet(FIRST, list(zip(*rows, strict=True)), [28, 115], links=links)
+    section("Settings", list(facts.items()))
+    return Sheet(FIRST, list(zip(*rows, strict=True)), _FIRST_WIDTHS, lines=lines, links=links)
+
+
+def _finding(finding: str) -> list[tuple[str, str]]:
+    if not isinstance(finding, Topic):
+        return [("", finding)]
+    return [(finding.subject * (k == 0), text) for k, text in enumerate(finding.sentences)]
+
+
+def _lines(value: object, width: int) -> int:
+    return max(len(textwrap.wrap(printable(value), width - 4)), 1)

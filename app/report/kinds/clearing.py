@@ -16,6 +16,7 @@ from crosshold.report.kinds.sales import with_sales
 from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, named, summarise
 from crosshold.report.views import View
+from crosshold.report.wording import money
 from crosshold.text import counted
 
 
@@ -70,7 +71,7 @@ def clearing_summary(result: ClearingResult) -> Summary:
     failed, borderline = firms[firms["defaulted"]], firms.index[firms["borderline"]]
     findings = ["No firm defaults."]
     if len(failed):
-        unpaid = number((failed["face_value"] - failed["debt"]).sum())
+        unpaid = money((failed["face_value"] - failed["debt"]).sum(), result.unit)
         findings = [
             f"In default: {named(failed.index)} ({len(failed):,} of {counted(len(firms), 'firm')})."
             f" Creditors lose {unpaid}."
@@ -99,7 +100,7 @@ def clearing_summary(result: ClearingResult) -> Summary:
     if "trace" in tables:
         views.append(View("Iterates, summed over firms", _iterates(tables["trace"])))
     charts = [rows_chart("Margins to default", "plot_margins", result, rows_for(len(firms)))]
-    return with_sales(Summary("Clearing", findings, views, charts), tables)
+    return with_sales(Summary("Clearing", findings, views, charts), tables, unit=result.unit)
 
 
 def _trace_table(direction: str, trace: Trace, names: Names) -> pd.DataFrame:

@@ -33,4 +33,4 @@ def base_case(stressed: Result) -> PriceResult:
         for name, table in stressed.tables.items()
         if name != "scenarios"
     }
-    return PriceResult(tables, stressed.settings)
+    return PriceResult(tables, stressed.settings, stressed.notes)

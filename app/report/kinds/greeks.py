@@ -5,9 +5,10 @@ import pandas as pd
 
 from crosshold.pricing.greeks.analysis import GreeksResult
 from crosshold.report.charts import matrix_chart, rows_chart
-from crosshold.report.numerals import estimate
+from crosshold.report.numerals import rounded
 from crosshold.report.summary import Summary, amount, named, summarise
 from crosshold.report.views import View
+from crosshold.report.wording import leader, margin, opening
 from crosshold.text import heading
 
 GREEKS = ("equity_delta", "debt_delta", "equity_vega", "debt_vega")
@@ -28,23 +29,25 @@ def greeks_summary(result: GreeksResult) -> Summary:
     ranked = firms.join(own).sort_values("rank", kind="stable")
     findings = []
     if ranked["rank"].notna().any():
+        who, row, _ = leader(firms, "systemic_importance")
         findings.append(
-            f"{named(ranked.index[:1])} is the most systemically important: a unit lost from its "
-            f"outside assets takes {amount(ranked.iloc[0], 'systemic_importance')} from the value "
-            "of all debt and equity."
+            f"{opening(who)} is the most systemically important: each 100 lost from its outside "
+            f"assets takes {amount(row, 'systemic_importance', 100)} from the value of all debt "
+            "and equity."
         )
     cross = np.nan_to_num(tables["equity_delta"].to_numpy()) * (1 - np.eye(len(firms)))
     i, j = divmod(int(cross.argmax()), len(firms))
-    if cross[i, j] > 1e-12:
-        delta = estimate(cross[i, j], tables["equity_delta_se"].to_numpy()[i, j])
+    error = tables["equity_delta_se"].to_numpy()[i, j]
+    if cross[i, j] > max(1e-12, margin(cross.size) * error):
         findings.append(
-            f"The largest cross delta is that of the equity of {named([firms.index[i]])} to the "
-            f"assets of {named([firms.index[j]])}: {delta}."
+            f"The largest cross delta: each 100 lost from the assets of {named([firms.index[j]])} "
+            f"takes {rounded(100 * cross[i, j], 100 * error)} from the equity of "
+            f"{named([firms.index[i]])}."
         )
     if firms["equity_volatility"].notna().any():
-        name = str(firms["equity_volatility"].idxmax())
-        volatility = amount(firms.loc[name], "equity_volatility")
-        findings.append(f"{named([name])} has the most volatile equity: {volatility} a year.")
+        who, row, _ = leader(firms, "equity_volatility")
+        volatility = amount(row, "equity_volatility", 100)
+        findings.append(f"{opening(who)} has the most volatile equity: {volatility}% a year.")
     times = ("debt_rho", "equity_rho", "debt_theta", "equity_theta")
     views = [
         View("Systemic importance", ranked, ("rank", "systemic_importance", "equity_volatility")),

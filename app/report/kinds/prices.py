@@ -9,6 +9,7 @@ from crosshold.report.kinds import risk
 from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, amount, named, probability, summarise
 from crosshold.report.views import View
+from crosshold.report.wording import leader, opening
 
 _PRICES = ("debt", "equity")
 _RISKS = ("default_probability", "spread", "recovery", "real_world_default_probability")
@@ -32,7 +33,7 @@ def price_summary(result: PriceResult, *, show_diagnostics: bool = True) -> Summ
     spreads = rows_chart("Credit spreads", "plot_spreads", result, min(len(firms), 25), caption)
     charts = [*risk.default_charts(result), spreads, *risk.loss_charts(result)]
     if "diagnostics" in tables and show_diagnostics:
-        findings.append(_diagnosis(result))
+        findings += _diagnosis(result)
         band = number(100 * result.settings["band"])
         title = f"Probability of a value at the debt (borderline), or within {band}% of it"
         views.append(View(title, tables["borderline"], rank="near_boundary"))
@@ -44,38 +45,36 @@ def price_summary(result: PriceResult, *, show_diagnostics: bool = True) -> Summ
 
 def _price_findings(result: Result) -> list[str]:
     firms, system = result.tables["firms"], result.tables["system"]
+    totals = {key: amount(row, "value", unit=result.unit) for key, row in system.iterrows()}
     findings = [
-        "Default risk costs outside creditors "
-        f"{amount(system.loc['outside_creditor_loss'], 'value')} today, and outside "
-        "shareholders' stakes are worth "
-        f"{amount(system.loc['outside_equity'], 'value')}."
+        f"Default risk costs outside creditors {totals['outside_creditor_loss']} today, and "
+        f"outside shareholders' stakes are worth {totals['outside_equity']}."
     ]
     if "deadweight_loss" in firms:
-        findings.append(
-            f"Default costs destroy an expected {amount(system.loc['deadweight_loss'], 'value')}."
-        )
+        findings.append(f"Default costs destroy an expected {totals['deadweight_loss']}.")
     if (firms["spread"] > 0).any():
-        name = str(firms["spread"].idxmax())
-        spread = amount(firms.loc[name], "spread", 1e4)
-        findings.append(f"The widest credit spread is that of {named([name])}: {spread} bp.")
+        who, row, _ = leader(firms, "spread")
+        spread = amount(row, "spread", 1e4)
+        findings.append(f"{opening(who)} has the widest credit spread, {spread} basis points.")
     if (key := "real_world_default_probability") in firms:
-        name = str(firms[key].idxmax())
+        who, row, _ = leader(firms, key)
         findings.append(
             f"Under the real-world drift, the highest default probability is "
-            f"{probability(firms.loc[name], key)} ({named([name])}). No price uses it."
+            f"{probability(row, key)} ({who}). No price uses it."
         )
     return findings
 
 
-def _diagnosis(result: Result) -> str:
+def _diagnosis(result: Result) -> list[str]:
     work: pd.Series[float] = result.tables["diagnostics"]["value"]
     shares = result.tables["borderline"]["borderline"]
     exact = named(shares.index[shares > 0])
-    return (
-        f"The largest residual of any path is {number(work['largest_residual'], 2)} of a balance "
-        f"sheet, and {work['fallback_paths']:,.0f} paths needed the solver's fallback. "
-        + (f"Exactly borderline on some paths: {exact}." if exact else "None was borderline.")
-    )
+    return [
+        f"Every path was cleared to within {number(work['largest_residual'], 1)} of a balance "
+        "sheet (the largest residual)."
+        + f" On some, the value of {exact} was exactly borderline."
+        * bool(exact)
+    ]
 
 
 def _diagnostic_charts(result: Result) -> list[Chart]:

@@ -1,15 +1,16 @@
 """Who fails, why, and what it costs. A pricing run shows the parts for which it has tables."""
 
-import numpy as np
+import pandas as pd
 
 from crosshold.pricing.result import Result
 from crosshold.pricing.risk.systemic import RiskResult
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 from crosshold.report.charts import Chart, chart, matrix_chart, rows_chart, rows_for
 from crosshold.report.kinds.capital import with_breaches
-from crosshold.report.numerals import chance, number
+from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, amount, named, probability, several_of, summarise
 from crosshold.report.views import View
+from crosshold.report.wording import leader, opening
 
 
 @summarise.register
@@ -53,12 +54,10 @@ def default_findings(result: Result) -> list[str]:
     if several < len(counts) and counts["effective_paths"].iloc[several] >= ENOUGH_PATHS:
         findings[0] += f"; for {several:,} or more of the {len(firms):,} it is "
         findings[0] += probability(counts.iloc[several], "at_least")
-    name = str(firms["default_probability"].idxmax())
     findings[0] += "."
-    findings.append(
-        f"{named([name])} is the likeliest to default, at "
-        f"{probability(firms.loc[name], 'default_probability')}."
-    )
+    who, row, _ = leader(firms, "default_probability")
+    chance = probability(row, "default_probability")
+    findings.append(f"{opening(who)} is the likeliest to default, at {chance}.")
     return [*findings, *_contagion(result), *_strongest_link(result)]
 
 
@@ -69,13 +68,13 @@ def loss_findings(result: Result) -> list[str]:
     level, parts = result.tables["tail"].index[-1], result.tables["contributions"]
     if not row["expected_shortfall"] > 0:
         return []
-    largest = parts.xs(level)["expected_shortfall"].idxmax()
-    share = parts.xs(level)["expected_shortfall"].max() / row["expected_shortfall"]
+    who, largest, _ = leader(pd.DataFrame(parts.xs(level)), "expected_shortfall")
+    share = number(100 * largest["expected_shortfall"] / row["expected_shortfall"], 2)
+    mean, edge = (amount(row, k, unit=result.unit) for k in ("expected_shortfall", "value_at_risk"))
     return [
-        f"At the {100 * level:g}% level, outside creditors' value at risk is "
-        f"{amount(row, 'value_at_risk')} and their expected shortfall "
-        f"{amount(row, 'expected_shortfall')}, about {number(100 * share, 2)}% of it from "
-        f"{named([largest])}."
+        f"In the worst {100 * (1 - level):.6g}% of outcomes, outside creditors lose {mean} on "
+        f"average (the expected shortfall) and at least {edge} (the value at risk). The largest "
+        f"part, about {share}%, comes from {who}."
     ]
 
 
@@ -112,12 +111,14 @@ def _contagion(result: Result) -> list[str]:
         return []
     if not causes["contagious"].any():
         return ["No simulated default was caused by contagion."]
-    name = str(causes["contagious"].idxmax())
     share = causes["contagious"].sum() / causes["default_probability"].sum()
-    return [
-        f"Contagion causes about {number(100 * share, 2)}% of expected defaults. It threatens "
-        f"{named([name])} most, at {probability(causes.loc[name], 'contagious')}."
-    ]
+    part = f"about {number(100 * share, 2)}%" if share >= 1e-3 else "less than 0.1%"
+    finding = f"Contagion causes {part} of expected defaults."
+    who, row, is_alone = leader(causes, "contagious")
+    if is_alone:
+        finding += f" It adds most to the default probability of {who}: "
+        finding += f"{probability(row, 'contagious')}."
+    return [finding]
 
 
 def _strongest_link(result: Result) -> list[str]:
@@ -125,14 +126,12 @@ def _strongest_link(result: Result) -> list[str]:
     firms = result.tables["firms"]
     if "conditional" not in result.tables or len(firms) < 2:
         return []
-    first = int(firms["default_probability"].argmax())
-    values = result.tables["conditional"].to_numpy()[first]
-    errors = result.tables["conditional_se"].to_numpy()[first]
-    others = np.where(np.arange(len(firms)) == first, 0, np.nan_to_num(values))
-    second = int(others.argmax())
-    if others[second] == 0 or firms["effective_paths"].iloc[first] < ENOUGH_PATHS:
+    first = str(firms["default_probability"].idxmax())
+    given = {key: result.tables[key].loc[first] for key in ("conditional", "conditional_se")}
+    who, row, is_alone = leader(pd.DataFrame(given).drop(first).fillna(0), "conditional")
+    if not (is_alone and row["conditional"]) or firms["effective_paths"][first] < ENOUGH_PATHS:
         return []
     return [
-        f"If {named([firms.index[first]])} defaults, {named([firms.index[second]])} is the "
-        f"likeliest to default too, at {chance(values[second], errors[second])}."
+        f"If {named([first])} defaults, {who} is the likeliest to default too, at "
+        f"{probability(row, 'conditional')}."
     ]

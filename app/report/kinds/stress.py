@@ -14,15 +14,18 @@ from crosshold.report.charts import Chart, chart, rows_chart, rows_for
 from crosshold.report.kinds.capital import with_capital
 from crosshold.report.kinds.combined import base_case
 from crosshold.report.kinds.prices import price_summary
-from crosshold.report.kinds.sales import with_channels
-from crosshold.report.numerals import number
+from crosshold.report.kinds.sales import case_name, with_channels
+from crosshold.report.numerals import bound, number
 from crosshold.report.summary import Summary, amount, named, probability, several_of, summarise
 from crosshold.report.views import View
+from crosshold.report.wording import Topic, leader, margin, money, stands_clear
 from crosshold.text import counted
 
 # The costliest scenarios get a sentence and a table of their own.
 DETAILED = 5
 HARDEST_HIT = 10
+# A change of less than this part of the base case is slight.
+MATERIAL = 0.05
 _MOVE = "default_probability_change"
 _CHANGES = ("default_probability", _MOVE, "debt_change", "equity_change")
 _TOLL = ("defaults", "fundamental", "contagion", "rounds", "asset_loss", "outside_creditor_loss")
@@ -34,27 +37,23 @@ def stress_summary(result: StressResult) -> Summary:
     measures = ("expected_defaults", "outside_creditor_loss")
     defaults, losses = (_part(system, key, "measure") for key in measures)
     totals = pd.concat(map(_renamed, (defaults, losses), measures), axis=1)
-    findings = [
-        f"In the base case the expected number of defaults is {amount(defaults.loc[BASE], 'value')}"
-        f" and outside creditors expect to lose {amount(losses.loc[BASE], 'value')}. All "
-        "probabilities and expectations are risk-neutral."
+    findings: list[str] = [
+        Topic(
+            case_name(BASE),
+            f"The expected number of defaults is {amount(defaults.loc[BASE], 'value')}, and outside"
+            f" creditors expect to lose {amount(losses.loc[BASE], 'value', unit=result.unit)}.",
+            "All probabilities and expectations here are risk-neutral.",
+        )
     ]
     views = [View("Scenarios against the base case", totals, rank="outside_creditor_loss")]
     for name in _costliest(losses["value"]):
         rows = _part(firms, name).sort_values(_MOVE, ascending=False, kind="stable")
-        sentence = (
-            f"{named([name])}: expected defaults change by {_change(defaults, name)} "
-            f"and outside creditors' loss by {_change(losses, name)}."
+        averages = (
+            f"The expected number of defaults {_move(defaults, name)}, and outside creditors' "
+            f"expected loss {_move(losses, name, result.unit)}."
         )
-        worst = rows.iloc[0]
-        if worst[_MOVE] > 2 * worst[f"{_MOVE}_se"]:
-            before = _part(firms, BASE).loc[rows.index[0]]
-            sentence += (
-                f" Hit hardest is {named(rows.index[:1])}, whose default probability goes from "
-                f"{probability(before, 'default_probability')} to "
-                f"{probability(worst, 'default_probability')}."
-            )
-        findings.append(sentence + _many_defaults(result, name))
+        hit = _hardest_hit(_part(firms, BASE), rows, len(losses) - 1)
+        findings.append(Topic(case_name(name), averages, hit, _many_defaults(result, name)))
         views.append(View(f"{name}: hardest hit first", rows, _CHANGES, most=HARDEST_HIT))
     findings += _others(len(losses) - 1)
     caption = "The base case and up to four of the costliest scenarios, on common random numbers."
@@ -74,20 +73,20 @@ def stress_summary(result: StressResult) -> Summary:
 def cascade_summary(result: CascadeResult) -> Summary:
     firms, system, rounds = (result.tables[key] for key in ("firms", "system", "rounds"))
     views = [View("Defaults and losses by scenario", system, _TOLL, "outside_creditor_loss")]
-    findings = []
+    findings: list[str] = []
     for name in (BASE, *_costliest(system["outside_creditor_loss"])):
         row, by_firm = system.loc[name].to_dict(), _part(firms, name)
-        case = "Base case" if name == BASE else named([name])
         if not row["defaults"]:
-            findings.append(f"{case}: no firm defaults.")
+            findings.append(Topic(case_name(name), "No firm defaults."))
             continue
         failed = by_firm[by_firm["defaulted"]].sort_values("creditor_loss", ascending=False)
-        findings.append(
-            f"{case}: {counted(int(row['defaults']), 'default')} in "
-            f"{counted(int(row['rounds']), 'round')}, {row['contagion']:,.0f} by contagion. "
-            f"Outside creditors lose {number(row['outside_creditor_loss'])}. In default: "
+        toll = (
+            f"{counted(int(row['defaults']), 'default')} in "
+            f"{counted(int(row['rounds']), 'round')}, {row['contagion']:,.0f} by contagion: "
             f"{named(failed.index, 3)}."
         )
+        loss = f"Outside creditors lose {money(row['outside_creditor_loss'], result.unit)}."
+        findings.append(Topic(case_name(name), toll, loss))
         names = {k: named(part.index, 6) for k, part in failed.groupby("round")}
         steps = _part(rounds, name).assign(firms=pd.Series(names))
         shown = ("new_defaults", "outside_creditor_loss", "firms")
@@ -112,7 +111,7 @@ def reverse_summary(result: ReverseStressResult) -> Summary:
         findings.append(
             f"The first firm that the shock brings down is {named(reached.index[:1])}, at a size "
             f"of {number(reached['threshold'].iloc[0], 4)}, when the system has lost "
-            f"{number(reached['asset_loss'].iloc[0])} of its outside assets."
+            f"{money(reached['asset_loss'].iloc[0], result.unit)} of its outside assets."
         )
     for k in sorted({(len(firms) + 1) // 2, len(firms)} - {1}):
         if counts["status"].iloc[k - 1] == "reached":
@@ -132,21 +131,49 @@ def _part(table: pd.DataFrame, label: str, level: str = "scenario") -> pd.DataFr
     return table[table.index.get_level_values(level) == label].droplevel(level)
 
 
-def _change(totals: pd.DataFrame, scenario: str) -> str:
-    return "+" * int(totals["change"][scenario] > 0) + amount(totals.loc[scenario], "change")
+def _move(totals: pd.DataFrame, scenario: str, unit: str = "") -> str:
+    row = totals.loc[[scenario]].iloc[0]
+    if not stands_clear(row, "change", len(totals) - 1):
+        return "shows no clear change" if row["change_se"] else "does not change"
+    verb = "rises" if row["change"] > 0 else "falls"
+    if abs(row["change"]) >= MATERIAL * abs(totals["value"][BASE]):
+        return f"{verb} to {amount(row, 'value', unit=unit)}"
+    return f"{verb} slightly, by {money(abs(row['change']), unit, row['change_se'])}"
 
 
-def _many_defaults(result: Result, scenario: str) -> str:
+def _hardest_hit(before: pd.DataFrame, after: pd.DataFrame, scenarios: int) -> str:
+    """A firm is named only for a rise that is neither noise nor too small to matter."""
+    who, row, is_alone = leader(after, _MOVE)
+    start = before.loc[[row.name]].iloc[0]
+    is_material = row[_MOVE] >= MATERIAL * min(start["default_probability"], 0.2)
+    if row[_MOVE] > 0 and is_material and stands_clear(row, _MOVE, len(after) * scenarios):
+        if not is_alone:
+            rise = amount(row, _MOVE, 100)
+            return f"Hit hardest is {who}, with a default probability {rise} points higher."
+        return (
+            f"Hit hardest is {who}, whose default probability goes from "
+            f"{probability(start, 'default_probability')} to "
+            f"{probability(row, 'default_probability')}."
+        )
+    most = (after[_MOVE] + margin(len(after)) * after[f"{_MOVE}_se"]).max()
+    if not most > 0:
+        return "No firm's default probability rises."
+    points = bound(100 * most).removeprefix("< ")
+    return f"No firm's default probability rises by more than {points} percentage points."
+
+
+def _many_defaults(result: StressResult, scenario: str) -> str:
     """A scenario can leave the averages alone, and still make a systemic failure far likelier."""
     before, after = (_part(result.tables["default_count"], name) for name in (BASE, scenario))
     many = several_of(len(before) - 1)
     if many >= len(before):
         return ""
     row = after.iloc[many]
-    if abs(row["at_least_change"]) <= 2 * row["at_least_change_se"]:
+    is_material = abs(row["at_least_change"]) >= MATERIAL * min(before["at_least"].iloc[many], 0.2)
+    if not (is_material and stands_clear(row, "at_least_change", len(result.scenarios) - 1)):
         return ""
     return (
-        f" The probability of {many:,} or more defaults goes from "
+        f"The probability of {many:,} or more defaults goes from "
         f"{probability(before.iloc[many], 'at_least')} to {probability(row, 'at_least')}."
     )
 

@@ -45,8 +45,8 @@ def test_a_rounded_bound_is_still_a_bound(upper):
 
 
 def test_probabilities_in_sentences():
-    assert chance(0.0534, 0.0014) == "5.34% ± 0.14%"
-    assert chance(0.0, 0.0015, 0.003) == "< 0.3%"
+    assert chance(0.0534, 0.0014) == "5.3%"
+    assert chance(0.0, 0.0015, 0.003) == "below 0.3%"
 
 
 def test_tables_give_bounds_for_unseen_and_weak_estimates():

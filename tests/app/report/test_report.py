@@ -20,12 +20,13 @@ pytestmark = pytest.mark.filterwarnings("error", "ignore::crosshold.AccuracyWarn
 class Page(HTMLParser):
     def __init__(self, html):
         super().__init__()
-        self.tags, self.addresses, self.text = set(), [], ""
+        self.tags, self.addresses, self.text = [], [], ""
         self.feed(html)
 
     def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
-        self.addresses += [value for key, value in attributes if key in ("src", "href")]
+        self.tags.append(tag)
+        self.addresses += [value for key, value in attributes if key == "src"]
+        assert dict(attributes).get("href", "#").startswith("#")
 
     def handle_data(self, data):
         self.text += data
@@ -39,7 +40,8 @@ class Page(HTMLParser):
 def test_names_stay_text_in_every_file(result, network, tmp_path):
     with_picture = network if result.kind in ("price", "check") else None
     page = Page(save(result, tmp_path, network=with_picture).read_text(encoding="utf-8"))
-    assert not page.tags & {"script", "b", "link"}
+    assert not {"b", "link"} & set(page.tags)
+    assert page.tags.count("script") == 1
     assert all(address.startswith("data:image/svg+xml") for address in page.addresses)
     assert "\x1b" not in page.text
     assert "<script>x</script>" in page.text
@@ -55,19 +57,18 @@ def test_names_stay_text_in_every_file(result, network, tmp_path):
 
 
 def test_findings_come_first_and_probabilities_are_labelled(result_of):
-    page = Page(report_html(result_of("risk")))
+    page = Page(html := report_html(result_of("risk")))
     sections = ("Main findings", "Assumptions and warnings", "Figures", "All tables", "Settings")
-    places = [page.text.index(section) for section in sections]
+    places = [html.index(f">{section}</h2>") for section in sections]
     assert places == sorted(places)
     assert "The real-world probability that any firm is in default" in page.text
     assert "Default probability (real-world)" in page.text_in_figures
     assert "risk-neutral" not in page.text + page.text_in_figures
 
 
-def test_findings_name_the_right_firm(result_of):
-    result = result_of("price")
-    riskiest = result.firms["default_probability"].idxmax()
-    assert f"{riskiest} is the likeliest to default" in " ".join(summary_of(result).findings)
+def test_findings_name_the_right_firm():
+    system = ch.Network([1, 1], names=["Safe", "weak"]), ch.Merton([1.3, 1.0], 0.2)
+    assert summary_of(ch.price(*system, 1024)).findings[1].startswith("weak is the likeliest")
 
 
 @pytest.mark.parametrize(
