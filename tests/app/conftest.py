@@ -37,6 +37,10 @@ ANALYSES = {
     "stress": lambda: stress(NETWORK, MODEL, SCENARIOS, 1024),
     "cascade": lambda: cascade(NETWORK, MODEL, SCENARIOS),
     "reverse_stress": lambda: reverse_stress(NETWORK, MODEL, {NAMES[0]: 1}),
+    "ensemble": lambda: ch.ensemble(
+        [ch.Network([8, 9, 10], k * HELD, names=NAMES) for k in (0.5, 1, 1.5)], MODEL, paths=256
+    ),
+    "payoffs": lambda: ch.price_payoffs(NETWORK, MODEL, {k: ch.Protection(k) for k in NAMES}, 1024),
     "check": lambda: overview(NETWORK, MODEL, ch.load_system(ROOT / "app/example").columns),
     "clearing": lambda: clearing_result(NETWORK, MODEL.assets, ch.clear(NETWORK, MODEL.assets)),
 }

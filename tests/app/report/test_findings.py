@@ -64,7 +64,7 @@ def test_correlation_hits_no_firm_that_stands_alone(seed):
     network, model = ch.Network(np.ones(50)), ch.Merton(np.linspace(1.1, 1.3, 50), 0.2, 0.1)
     scenarios = {
         "spike": {"on": "correlation", "to": 0.9},
-        "loss": {"on": "assets", "firms": network.names[7], "times": 0.8},
+        "loss": {"on": "assets", "where": network.names[7], "times": 0.8},
     }
     result = ch.stress(network, model, scenarios, 2048, seed=seed, sampler="random")
     _, loss, spike = summary_of(result).findings
