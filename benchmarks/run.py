@@ -4,6 +4,7 @@ import sys
 import warnings
 
 from ensembles import ensembles, hidden
+from fire_sales import fire_sale_errors, fire_sales
 from large import large
 from rare import rare
 from reading import reading
@@ -11,10 +12,11 @@ from throughput import networks, seniority, workers, workloads
 
 import crosshold as ch
 
-BENCHMARKS = {
-    run.__name__: run
-    for run in (workloads, workers, networks, seniority, rare, large, reading, ensembles, hidden)
-}
+SECTIONS = (
+    *(workloads, workers, networks, seniority, rare, large, reading, ensembles, hidden),
+    *(fire_sales, fire_sale_errors),
+)
+BENCHMARKS = {run.__name__: run for run in SECTIONS}
 warnings.simplefilter("ignore", ch.AccuracyWarning)
 
 if __name__ == "__main__":

@@ -8,14 +8,14 @@ network = ch.Network.from_liabilities(
 model = ch.Merton([94, 66, 41], volatility=0.05, correlation=0.4, rate=0.02)
 
 
-def fire_sales(network, model):
+def costly_defaults(network, model):
     return network.replace(outside_recovery=0.85), model
 
 
 scenarios = {
     "North loses 8%": ch.Shock("assets", where="North", times=0.92),
     "Volatility": ch.Shock("volatility", times=ch.Sweep.between(1.5, 2.5, steps=3)),
-    "Fire sales": fire_sales,
+    "Costly defaults": costly_defaults,
 }
 result = ch.stress(network, model, scenarios)
 print(result.firms[["default_probability_change", "default_probability_change_se"]])

@@ -173,6 +173,7 @@ Entries = tuple[arrays.Indices, Names, tuple[arrays.Indices, Array]]
 
 def _across(table: Table, label: int, index: NameIndex, markets: NameIndex | None) -> Entries:
     """A row for each firm and a column for each market."""
+    table.require_rows()
     firm, columns = labelled.row_firms(table, label, index), dict[str, int]()
     for j in table.unclaimed():
         header = table.headers[j]

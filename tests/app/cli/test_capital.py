@@ -39,3 +39,12 @@ def test_flags_come_before_the_file(regulated):
     assert unweighted["capital_ratio"] == pytest.approx(0.3 * stated["capital_ratio"])
     assert "0.045 for 4.5%" in regulated(f"{CASCADE} --capital-ratio 4.5").err
     assert "does not apply" in regulated("stress demo --reverse --capital-ratio 0.1").err
+
+
+def test_the_adverse_example_from_files_to_the_report(crosshold):
+    ran = crosshold("stress demo/fire_sales.toml demo/adverse.toml --instantaneous --out adverse")
+    system = ch.load_result("adverse").system
+    assert system["by_fire_sales"].tolist() == system["defaults"].tolist() == [0, 0, 3, 0]
+    assert "who sold what" in ran.out
+    page = Path("adverse/report.html").read_text(encoding="utf-8")
+    assert all(words in page for words in ("Capital ratios", "Losses by channel", "would survive"))

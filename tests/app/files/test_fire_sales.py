@@ -55,6 +55,7 @@ def test_limits_by_firm_and_no_table_of_markets():
         (SECTION, "name,DE,ITA\nA,1,2\n", IMPACTS, "unknown market 'ITA'. Did you mean 'IT'"),
         (SECTION, "name,market,amount\nA,ES,2\n", IMPACTS, "unknown market 'ES'"),
         (SECTION, "name,DE,de\nA,1,2\n", IMPACTS, "two columns"),
+        (SECTION, "name,DE,IT\n", IMPACTS, "no rows"),
         (SECTION, HELD, DEPTHS, "Add kappa"),
         (SECTION + "kappa = 1\nimpact = 1", HELD, DEPTHS, "Keep one of the two"),
         (SECTION + "kappa = 1", HELD, DEPTHS.replace(",4", ",0"), "volume of 'IT' is 0"),

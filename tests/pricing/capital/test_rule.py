@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import crosshold as ch
+from support import assert_within_errors, black
 
 # B holds half of A's debt.
 NETWORK = ch.Network(
@@ -52,3 +53,16 @@ def test_a_firm_exactly_at_its_minimum_meets_it():
 def test_bad_rules(given, message):
     with pytest.raises(ch.InputError, match=message):
         ch.cascade(NETWORK, ch.Merton([100, 61], 0.1), **given)
+
+
+def test_breaches_of_a_firm_alone_are_a_digital_and_a_put():
+    network, model = ch.Network([80]), ch.Merton([100], 0.06, rate=0.03)
+    rule, level = {"capital_ratio": 0.1, "risk_weights": 0.5}, 80 / 0.95
+    risk = ch.systemic_risk(network, model, 1024, **rule).firms
+    found = ch.stress(network, model, {"fall": ch.Shock("assets", times=0.9)}, 1024, **rule).firms
+    laws = model, model.replace(assets=[90])
+    chances = np.array([black(law, 0, level, "digital put").value() for law in laws])
+    puts = np.array([black(law, 0, level, "put").value() for law in laws])
+    assert_within_errors(found, "breach_probability", chances / model.discount)
+    assert_within_errors(found, "capital_shortfall_change", 0.95 * (puts - puts[0]))
+    assert_within_errors(risk, "capital_shortfall", 0.95 * puts[0] / model.discount)

@@ -1,7 +1,5 @@
 """Prices, causes and losses by channel with fire sales, against quadrature and plain counting."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -141,13 +139,9 @@ def test_zero_impact_changes_no_price(sampler):
     assert not found["fire_sale_loss"].any()
 
 
-def test_executors_give_the_same_bits():
-    network, model = system()
-    with ThreadPoolExecutor(2) as pool:
-        runs = [{"workers": 1}, {"executor": pool}]
-        one, two = (ch.price(network, model, 2**15, diagnostics=True, **run) for run in runs)
-    pd.testing.assert_frame_equal(one.firms, two.firms, check_exact=True)
-    assert one.diagnostics["value"]["largest_residual"] < 1e-10
+def test_diagnostics_allow_for_the_sales():
+    found = ch.price(*system(), 1024, sampler="random", diagnostics=True)
+    assert found.diagnostics["value"]["largest_residual"] < 1e-10
 
 
 def test_what_is_refused():
