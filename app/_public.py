@@ -11,6 +11,7 @@ from crosshold.files.scenarios import load_scenarios
 from crosshold.files.system import System, from_tables, load, load_system
 from crosshold.files.writing.system import save_system
 from crosshold.models.correlation import Factors
+from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
 from crosshold.models.from_data.history import PriceEstimates, estimate_from_prices
 from crosshold.models.from_data.reconstruction import reconstruct
@@ -27,6 +28,7 @@ from crosshold.models.network import Network
 from crosshold.output.record import load_result
 from crosshold.output.saving import check_save, save
 from crosshold.pricing.calibration.calibrate import CalibrationResult, calibrate
+from crosshold.pricing.capital.required import CapitalResult, required_capital
 from crosshold.pricing.claims.contracts import (
     Call,
     Guarantee,
@@ -35,6 +37,7 @@ from crosshold.pricing.claims.contracts import (
     Put,
     Tranche,
 )
+from crosshold.pricing.claims.paths import Paths, simulate
 from crosshold.pricing.claims.prices import PayoffResult, price_payoffs
 from crosshold.pricing.ensemble.analysis import EnsembleResult, ensemble
 from crosshold.pricing.ensemble.networks import NetworkSample, sample_networks
@@ -59,9 +62,11 @@ __all__ = [
     "AccuracyWarning",
     "CalibrationResult",
     "Call",
+    "CapitalResult",
     "CascadeResult",
     "Comparison",
     "ConvergenceError",
+    "Draws",
     "EfficiencyStudy",
     "EnsembleResult",
     "Equilibrium",
@@ -77,6 +82,7 @@ __all__ = [
     "Network",
     "NetworkSample",
     "Observations",
+    "Paths",
     "PayoffResult",
     "PriceEstimates",
     "PriceResult",
@@ -122,12 +128,14 @@ __all__ = [
     "read_table",
     "reconstruct",
     "repair_correlation",
+    "required_capital",
     "reverse_stress",
     "ring_network",
     "sample_networks",
     "sample_reconstructions",
     "save",
     "save_system",
+    "simulate",
     "stress",
     "systemic_risk",
 ]

@@ -13,7 +13,6 @@ from crosshold.cli.options import Output, Run
 from crosshold.cli.terminal import print_sentences, print_table, tell
 from crosshold.cli.waiting import compile_notice, progress_bar
 from crosshold.files.system import load_system
-from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.output.folder import WORKBOOK, destination, file_names, names_a_workbook
 from crosshold.output.record import RECORD, json_text
@@ -35,11 +34,12 @@ class Command:
         self._out, self._as_json = output.out, output.as_json
         self.writes_folder = output.out is not None and not names_a_workbook(output.out)
         self._names = [*file_names(kinds), *further]
-        self._inputs: dict[Path, str] = {}
+        self.inputs: dict[Path, str] = {}
         self.network: Network | None = None
         """Its picture goes into the report."""
 
-    def load(self, system: Path) -> tuple[Network, Merton]:
+    def load(self, system: Path) -> tuple[Network, Any]:
+        """The model is a `Merton` or `Draws`. An analysis refuses what it cannot take."""
         loaded = load_system(system)
         self.add_inputs(loaded.inputs, system)
         self.network = loaded.network
@@ -48,13 +48,13 @@ class Command:
     def add_inputs(self, hashes: Mapping[str, str], system: Path = Path()) -> None:
         """Files that the run reads, named as `system` names them."""
         folder = system if system.is_dir() else system.parent
-        self._inputs |= {folder / name.replace("\\", "/"): mark for name, mark in hashes.items()}
+        self.inputs |= {folder / name.replace("\\", "/"): mark for name, mark in hashes.items()}
 
     @contextmanager
     def working(self, description: str | None = None) -> Iterator[Progress | None]:
         """Refuse a bad `--out` before the work starts. With a description, show its progress."""
         if self._out is not None:
-            destination(self._out, self._inputs).require_writable(self._names)
+            destination(self._out, self.inputs).require_writable(self._names)
         with compile_notice(), progress_bar(description) as progress:
             yield progress
 
@@ -72,7 +72,7 @@ class Command:
         result, report = self._with_file_hashes(result), None
         # Files come first, so that a reader who closes the pipe early still gets them.
         if self._out is not None:
-            folder = destination(self._out, self._inputs, tell)
+            folder = destination(self._out, self.inputs, tell)
             report = write_result(result, folder, self.network, files or {})
         if self._as_json:
             print(json_text(result), flush=True)
@@ -87,10 +87,10 @@ class Command:
         sys.stdout.flush()
 
     def _with_file_hashes(self, result: Result) -> Result:
-        names = [path.name for path in self._inputs]
+        names = [path.name for path in self.inputs]
         hashes = {
             path.name if names.count(path.name) == 1 else path.as_posix(): mark
-            for path, mark in self._inputs.items()
+            for path, mark in self.inputs.items()
         }
         marked = copy(result)
         object.__setattr__(marked, "inputs", {**hashes, **result.inputs})

@@ -13,6 +13,7 @@ import typer
 
 from crosshold.cli.commands import (
     calibrate,
+    capital,
     claims,
     clear,
     ensemble,
@@ -45,7 +46,9 @@ for command in (
     stress.stress,
     ensemble.ensemble,
     risk.greeks,
+    capital.capital,
     claims.payoffs,
+    claims.simulate,
     calibrate.calibrate,
     study.study,
 ):

@@ -79,6 +79,8 @@ def read_firms(settings: Settings, record: Record, *, market: bool) -> Firms:
     risk = "equity_volatility" if market else "volatility"
     # The ratios to read, and whether a blank has something to fall back on.
     defaults = {key: key in settings.values for key in (risk, *OPTIONAL)}
+    if "draws" in settings.values:
+        defaults |= {risk: True, "drift": True}
     defaults[risk] |= market and settings.prices is not None
     debt_words = {f"debt_{name}": (f"{name}_debt", name) for name in classes or ()}
     parts = [open_table(source, record, debt_words | VOCABULARY) for source in settings.firms]
@@ -92,6 +94,8 @@ def read_firms(settings: Settings, record: Record, *, market: bool) -> Firms:
     further = figures.further_columns_of(table) if market else {}
     is_mixed = bool(further) and _is_mixed(table, settings, further, defaults[risk])
     basis, needed = _basis(table, owed, market, is_mixed)
+    if "draws" in settings.values and not {"assets", "total_assets"} & set(table.found):
+        basis, needed = _debt_alone(table, owed)
     if is_mixed:
         defaults |= dict.fromkeys((risk, "market_cap", *["equity"] * (basis != "book")), True)
     if totals:
@@ -192,11 +196,7 @@ def _basis(table: Table, owed: list[str], market: bool, is_mixed: bool) -> tuple
     """What the debt figures are, and the columns that are then needed."""
     has = table.found.__contains__
     if is_mixed and not (has("market_cap") or has("equity")):
-        return (
-            ("outside", ["outside_debt"])
-            if has("outside_debt") and not has(owed[0])
-            else ("face", [*owed])
-        )
+        return _debt_alone(table, owed)
     value = "assets" if not market else "market_cap" if has("market_cap") else "equity"
     plain = owed == ["debt"]
     if has(value) and (has("debt") if plain else not market or not has("total_assets")):
@@ -206,6 +206,11 @@ def _basis(table: Table, owed: list[str], market: bool, is_mixed: bool) -> tuple
     if has("total_assets"):
         return "book", ["total_assets", "equity", *owed * (not plain), *[value] * market]
     return "face", [value, *owed]
+
+
+def _debt_alone(table: Table, owed: list[str]) -> tuple[str, list[str]]:
+    is_outside = "outside_debt" in table.found and owed[0] not in table.found
+    return ("outside", ["outside_debt"]) if is_outside else ("face", [*owed])
 
 
 def _other_ways(table: Table, needed: list[str], market: bool) -> str:

@@ -72,6 +72,11 @@ class Observations:
 def load_observations(path: str | os.PathLike[str]) -> Observations:
     """Read a system file that has two figures for each firm, such as equity and its volatility."""
     settings, record = read_settings(Path(path))
+    if "draws" in settings.values:
+        raise InputError(
+            f"{settings.label}: calibration fits the law of outside assets, and draws are only a "
+            "sample. Remove draws to fit a Merton model."
+        )
     settings, firms = read_basics(settings, record, market=True)
     with record.gathering():
         structure = read_structure(settings, record, firms, with_assets=False)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from crosshold.tables.source import ANY_TABLE, LABEL, SWITCH, TEXT, Role, choice
+from crosshold.tables.source import ANY_TABLE, COLUMNS, LABEL, SWITCH, TEXT, Role, choice
 
 FIRMS = replace(ANY_TABLE, name="firms", key="firms", labels=("name",), has_amounts=True)
 HOLDINGS = Role(
@@ -35,5 +35,6 @@ CURVE = Role(
     labels=("date",),
 )
 CORRELATIONS = Role("correlation", {"loadings": SWITCH, "labels": SWITCH}, "correlation")
+DRAWS = Role("draws", {"weights": TEXT, "firms": COLUMNS}, "draws", labels=(), has_amounts=True)
 SECURITIES = Role("securities", {}, "securities", labels=("name", "market"), has_amounts=True)
 MARKETS = Role("markets", {}, "markets", labels=("market",))

@@ -7,11 +7,13 @@ import pandas as pd
 from scipy import sparse
 
 from crosshold.files import firms as firm_columns
+from crosshold.files.draws.saving import draws_setting
 from crosshold.files.market.fire_sales import sales_tables
 from crosshold.files.market.jumps import jumps_text
 from crosshold.files.settings import FORMAT, MAX_SYSTEM_BYTES, RATIOS
 from crosshold.files.toml_text import percentage, toml_section
 from crosshold.models.correlation import Factors
+from crosshold.models.draws.draws import Draws, without_draws
 from crosshold.models.errors import InputError, listed
 from crosshold.models.limits import require_at_most
 from crosshold.models.merton import Merton
@@ -23,15 +25,17 @@ from crosshold.tables.quantities import holds_numbers
 from crosshold.tables.total_rows import has_sums
 
 
-def system_files(network: Network, model: Merton) -> dict[str, str]:
-    """The text of each file by its name, system.toml first."""
-    model = model.aligned(network.names)
+def system_files(network: Network, given: Merton | Draws) -> dict[str, str]:
+    """The text of each file by its name, system.toml first. `draws_files` has those of draws."""
+    given = given.aligned(network.names)
+    model = without_draws(given)[0]
     layered = network.debt.ndim == 2 or network.classes != ("1",)
     if "" in (*network.names, *network.classes, *network.markets):
         raise InputError(
             "A firm, class or market with an empty name cannot be saved. Give it a name."
         )
     firms, firm_settings = _firms(network, model, layered)
+    firms = firms.drop(columns=["volatility"] * isinstance(given, Draws))
     texts = [*network.names, *network.classes, *map(str, firms.columns), *_text_values(firms)]
     texts += network.markets
     distinct = len({squashed(column) for column in firms.columns}) == firms.shape[1]
@@ -67,7 +71,11 @@ def system_files(network: Network, model: Merton) -> dict[str, str]:
         correlation = table("correlation.csv", matrix)
     doubtful = abs(model.rate) > (RATIOS["rate"].doubtful or 0)
     rate = percentage(model.rate) if doubtful else model.rate
-    market = {"rate": rate, "maturity": model.maturity, "correlation": correlation}
+    market: dict[str, object] = {"rate": rate, "maturity": model.maturity}
+    if isinstance(given, Draws):
+        market["draws"] = draws_setting(given)
+    else:
+        market["correlation"] = correlation
     toml = f"{toml_section(top)}\n[market]\n{toml_section(market)}"
     if sales := network.fire_sales:
         sales.require_within(model.assets)

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from crosshold.files.roles import CORRELATIONS, CURVE, FIRMS, HOLDINGS, PRICES
+from crosshold.files.roles import CORRELATIONS, CURVE, DRAWS, FIRMS, HOLDINGS, PRICES
 from crosshold.models import arrays
 from crosshold.models.arrays import Names
 from crosshold.models.errors import InputError, unknown
@@ -47,6 +47,7 @@ RATIOS = {
 }
 # Keys of [market] that take a number or a table.
 _OR_TABLE = {"rate": CURVE, "correlation": CORRELATIONS}
+_AS_SAVED = [("rate", "maturity", last) for last in ("correlation", "draws")]
 
 
 @dataclass(frozen=True)
@@ -133,7 +134,7 @@ def checked_settings(given: Mapping[str, Any], label: str) -> Settings:
     if not values.get("firms") or values.get("classes", ()) is None:
         record.raise_any()
     # As save_system writes it: whatever its firms and attributes are called, they are meant.
-    if "format" in given and list(market) == ["rate", "maturity", "correlation"]:
+    if "format" in given and tuple(market) in _AS_SAVED:
         values["firms"] = tuple(replace(source, trusted=True) for source in values["firms"])
     fields = {key: values.pop(key) for key in Settings.__annotations__ if key in values}
     return Settings(label, values, record.errors, **fields)
@@ -273,4 +274,5 @@ MARKET_KEYS: Readers = {
     **dict.fromkeys(("drift", "equity_volatility"), _ratio),
     **dict.fromkeys(("valuation_date", "day_count"), lambda given, _: given),
     **dict.fromkeys(("extrapolate", "repair_correlation"), _switch),
+    "draws": lambda given, _: source_of(given, DRAWS),
 }

@@ -7,11 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from crosshold.files.draws.system import drawn_system
 from crosshold.files.firms import Firms, read_firms
 from crosshold.files.market.jumps import read_jumps
 from crosshold.files.market.terms import by_firm, correlation_of, horizon_of
 from crosshold.files.network import read_structure
 from crosshold.files.settings import Settings, keyword_settings, read_settings
+from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import InputError
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
@@ -22,14 +24,14 @@ from crosshold.tables.source import Record, TableLike
 @dataclass(frozen=True, eq=False)
 class System:
     network: Network
-    model: Merton
+    model: Merton | Draws
     inputs: dict[str, str]
     """SHA-256 of each file that was read, by its name as written."""
     columns: pd.DataFrame = field(default_factory=pd.DataFrame)
     """What each column of each table was `read_as`."""
 
 
-def load(path: str | os.PathLike[str]) -> tuple[Network, Merton]:
+def load(path: str | os.PathLike[str]) -> tuple[Network, Merton | Draws]:
     """Read a system file and the tables that it names.
 
     What had to be assumed on the way is in `network.assumptions`.
@@ -47,7 +49,7 @@ def from_tables(
     firms: TableLike | Sequence[TableLike],
     holdings: TableLike | Sequence[TableLike] | None = None,
     **settings: object,
-) -> tuple[Network, Merton]:
+) -> tuple[Network, Merton | Draws]:
     """Build a system from DataFrames or paths, exactly as a system file would.
 
     `settings` are the other keys of a system file, those of [market] among them. A table with
@@ -81,6 +83,8 @@ def read_basics(settings: Settings, record: Record, *, market: bool) -> tuple[Se
 
 def _system(settings: Settings, record: Record) -> System:
     settings, firms = read_basics(settings, record, market=False)
+    if "draws" in settings.values:
+        return System(*drawn_system(settings, record, firms), record.inputs, columns_read(record))
     with record.gathering():
         volatility = by_firm("volatility", settings, record, firms)
         if volatility is None and not settings.faults:

@@ -1,4 +1,4 @@
-"""Capital ratios against their minimum."""
+"""Capital ratios against their minimum, and the capital that firms need."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -83,3 +83,18 @@ def plot_breaches(result: Result, ax: Axes | None = None, *, most: int = 30) -> 
     }
     label = f"Probability ({axes.measure_of(result)})"
     return marks.dot_rows(ax, shown.index, len(firms), series, label, ceiling=1)
+
+
+def plot_required_capital(result: Result, ax: Axes | None = None, *, most: int = 30) -> Axes:
+    """The largest amounts of `required_capital`, beside what each firm would need alone."""
+    firms = axes.table_of(result, "firms", "capital", source="`required_capital`", levels=1)
+    key = "capital_alone" if "capital_alone" in firms else "capital"
+    shown = firms.loc[axes.largest(firms[key], most)]
+    ax = marks.bars(ax, shown, "capital", len(firms), "Capital to add today")
+    if key != "capital":
+        style: dict[str, Any] = {"color": axes.RED, "markersize": 4.5, "linewidth": 1}
+        reach = axes.Z95 * shown[f"{key}_se"]
+        alone = ax.errorbar(shown[key], range(len(shown)), xerr=reach, fmt="D", **style)
+        axes.legend(ax, {"if all get theirs": ax.patches[-1], "if no other gets any": alone})
+    ax.set_xlim(left=0)
+    return ax

@@ -3,14 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from crosshold.engine.methods import MethodLike
-from crosshold.models.arrays import ByFirm, Numbers
-from crosshold.models.correlation import CorrelationLike, Factors
+from crosshold.models.arrays import ByFirm
+from crosshold.models.correlation import CorrelationLike
 from crosshold.models.errors import InputError
 from crosshold.models.from_data.curves import Date, DayCount, Maturity, Rate
-from crosshold.models.jumps import sources
 from crosshold.models.jumps.sources import JumpsLike
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
@@ -22,6 +20,7 @@ from crosshold.pricing.result import Result, Table, fingerprints, firm_index
 from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.options import Options, Progress
 from crosshold.pricing.simulation.samplers import SamplerName
+from crosshold.pricing.stored_model import model_of, stored
 
 
 class CalibrationResult(Result):
@@ -34,17 +33,7 @@ class CalibrationResult(Result):
 
     @property
     def model(self) -> Merton:
-        correlation: Numbers = self.settings.get("correlation")
-        if "loadings" in self.tables:
-            correlation = Factors(self.tables["loadings"])
-        return Merton(
-            self.firms["assets"],
-            self.firms["volatility"],
-            self.tables.get("correlation", correlation),
-            self.settings["rate"],
-            self.settings["maturity"],
-            jumps=sources.from_table(self.tables["jumps"]) if "jumps" in self.tables else None,
-        )
+        return model_of(self)
 
 
 def calibrate(
@@ -128,21 +117,8 @@ def calibrate(
 
     found = fit(network, market, targets, options, ~np.isnan(quotes.spread))
     model, index = found.model, firm_index(network)
-    tables = {"firms": firm_table(found, targets, quotes, index)}
-    settings = found.settings | {
-        "rate": model.rate,
-        "maturity": model.maturity,
-        "steps": found.steps,
-    }
-    if isinstance(model.correlation, Factors):
-        loadings = pd.DataFrame(model.correlation.loadings, index=index)
-        tables["loadings"] = loadings.rename(columns=lambda k: f"factor_{k + 1}")
-    elif np.ndim(model.correlation):
-        tables["correlation"] = pd.DataFrame(model.correlation, index, list(names))
-    else:
-        settings["correlation"] = model.correlation
-    if model.jumps:
-        tables["jumps"] = sources.as_table(model.jumps, names)
+    tables, terms = stored(model, firm_table(found, targets, quotes, index))
+    settings = found.settings | terms | {"steps": found.steps}
     notes = (
         *network.notes,
         *remarks(found, targets, quotes),

@@ -91,6 +91,7 @@ def with_rule(
 
 def fractions(network: Network, given: ByFirmOrColumn, what: str, high: float) -> Array:
     """A value from 0 to `high` for each firm."""
+    unit = 1
     if isinstance(given, str):
         attributes = network.attributes.rename(columns=str)
         if attributes.columns.empty:
@@ -102,8 +103,10 @@ def fractions(network: Network, given: ByFirmOrColumn, what: str, high: float) -
         if given not in attributes and len(alike) != 1:
             raise unknown(f"column for {what}:", given, attributes.columns)
         what = f"{what} (column {given!r})"
-        given = attributes[given if given in attributes else alike[0]]
-    values = arrays.per_firm(given, network.names, what, 0)
+        name = given if given in attributes else alike[0]
+        is_percent = network.attributes.attrs.get("percent", {}).get(name) == "header"
+        given, unit = attributes[name], 100 if is_percent else 1
+    values = arrays.per_firm(given, network.names, what, 0) / unit
     if (large := np.flatnonzero(values > high)).size:
         value = values[large[0]]
         raise InputError(

@@ -62,7 +62,7 @@ def simulate(
     """Draw and clear the paths that `price` would with these arguments, and keep them all.
 
     Where defaults are rare, "auto" draws bad outcomes more often and gives them less weight. For
-    independent paths of equal weight, use sampler "random".
+    independent paths of equal weight, use sampler "random". `Draws` keep their order.
 
     Examples
     --------

@@ -1,6 +1,7 @@
 """A run over the user's own draws, of whose law nothing else is known."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -12,6 +13,7 @@ from crosshold.models.correlation import Correlation, Uniform
 from crosshold.models.draws.draws import Draws
 from crosshold.models.law import AssetLaw
 from crosshold.models.network import Network
+from crosshold.pricing.simulation.job import Statistic
 from crosshold.pricing.simulation.options import Options
 from crosshold.pricing.simulation.plan import Task
 from crosshold.pricing.simulation.run import Simulation, aligned_either
@@ -59,8 +61,8 @@ class DrawnSimulation(Simulation):
         draws = self.draws
         note = (
             f"All {draws.paths:,} draws are used once, whatever paths, seed or sampler say. "
-            "Probabilities are those of the draws, and prices are their discounted means. Errors "
-            "treat the draws as an independent sample."
+            "Prices are their discounted means. Probabilities are theirs too, and so are risk-"
+            "neutral only if the draws are. Errors treat the draws as an independent sample."
         )
         if draws.largest_weight > 1.001:
             note += f" By their weights they count as {draws.effective_paths:,.0f} equal ones."
@@ -68,6 +70,12 @@ class DrawnSimulation(Simulation):
         del about["settings"]["seed"]
         about["settings"]["sampler"] = "draws"
         return about
+
+    def gather(self, statistic: Statistic, keep: Callable[[Array], None]) -> None:
+        """One replicate keeps the draws in their order."""
+        ordered = copy(self)
+        ordered._replicates = 1
+        Simulation.gather(ordered, statistic, keep)
 
     def _tasks(self, batch: int) -> Iterator[Task]:
         """Draws fall into replicates at random, so that their order cannot mislead the errors."""

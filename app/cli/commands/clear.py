@@ -32,13 +32,16 @@ def clear(
     from crosshold.cli.commands.assets import read_assets
     from crosshold.engine import clearing
     from crosshold.engine.methods import MethodName
+    from crosshold.models.draws.draws import without_draws
     from crosshold.report.kinds.clearing import ClearingResult, clearing_result
     from crosshold.tables.source import Record
 
     command, record = Command(output, ClearingResult), Record()
     network, model = command.load(system)
-    values = model.assets
     if assets is None:
+        today, of_draws = without_draws(model)
+        values = today.assets
+        record.notes.extend(of_draws)
         record.notes.append(
             "Cleared at today's outside assets, as if all debts fell due now at face value. "
             "--assets TABLE gives other values."

@@ -5,9 +5,11 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
+from crosshold.files.draws.saving import draws_files
 from crosshold.files.saving import system_files
 from crosshold.files.writing.atomic import Change
 from crosshold.files.writing.folder import Folder, Written, digest
+from crosshold.models.draws.draws import Draws
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 
@@ -22,22 +24,27 @@ _UNLISTED = re.compile(
 )
 
 
-def save_system(directory: str | os.PathLike[str], network: Network, model: Merton) -> list[Path]:
+def save_system(
+    directory: str | os.PathLike[str], network: Network, model: Merton | Draws
+) -> list[Path]:
     """Write system.toml and its tables into `directory`, all or none, and return their paths.
 
     They replace a system that was saved there, of which any edited file is kept as NAME.old. Any
     other file in the way raises `InputError`.
     """
-    return SystemFolder(directory).save(system_files(network, model))
+    return SystemFolder(directory).save(network, model)
 
 
 class SystemFolder(Folder):
     index = "system.toml"
 
-    def save(self, texts: Mapping[str, str]) -> list[Path]:
-        tables = {name: text.encode() for name, text in texts.items() if name != self.index}
-        self.write({**tables, self.index: self._listing(texts[self.index].encode(), _of(tables))})
-        return [self.path / name for name in texts]
+    def save(self, network: Network, model: Merton | Draws) -> list[Path]:
+        tables = {name: text.encode() for name, text in system_files(network, model).items()}
+        system = tables.pop(self.index)
+        if isinstance(model, Draws):
+            tables |= draws_files(model.aligned(network.names))
+        self.write({**tables, self.index: self._listing(system, _of(tables))})
+        return [self.path / name for name in (self.index, *tables)]
 
     def listed(self) -> Written:
         file = self.path / self.index

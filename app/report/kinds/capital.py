@@ -1,17 +1,47 @@
-"""Capital ratios in the summaries of other analyses."""
+"""The capital that firms need, and capital ratios in the summaries of other analyses."""
 
 from dataclasses import replace
 
 import pandas as pd
 
+from crosshold.pricing.capital.required import CapitalResult
 from crosshold.pricing.result import Result
 from crosshold.report.charts import rows_chart, rows_for
 from crosshold.report.numerals import number
-from crosshold.report.summary import Summary, amount, named, probability
+from crosshold.report.summary import Summary, amount, named, probability, summarise
 from crosshold.report.views import View
 from crosshold.text import counted
 
 DETAILED, WEAKEST = 3, 10
+
+
+@summarise.register
+def capital_summary(result: CapitalResult) -> Summary:
+    firms, totals = result.tables["firms"], result.tables["system"]
+    needy = firms["capital"][firms["capital"] > 0].sort_values(ascending=False).index
+    measure = result.settings["measure"]
+    findings = [f"Every firm's {measure} default probability already meets its target."]
+    if len(needy):
+        findings = [
+            f"Capital of {amount(totals.loc['capital'], 'value')} for {len(needy):,} of "
+            f"{counted(len(firms), 'firm')} brings every {measure} default probability to its "
+            "target or below.",
+            f"{named(needy[:1])} needs the most, {amount(firms.loc[needy[0]], 'capital')}.",
+        ]
+    if len(needy) and "capital_alone" in firms:
+        findings.append(
+            "If each firm had to meet its target while no other got any, the amounts would add up "
+            f"to {amount(totals.loc['capital_alone'], 'value')}."
+        )
+    chances = ("base_default_probability", "default_probability", "target")
+    views = [
+        View("Capital to add today", firms, ("capital", "capital_alone", "assets"), "capital"),
+        View("Default probabilities, before and after", firms, chances, chances[0]),
+    ]
+    caption = "One firm's capital also protects the firms that hold its debt and equity."
+    rows = rows_for(len(firms))
+    chart = rows_chart("Required capital", "plot_required_capital", result, rows, caption)
+    return Summary("Required capital", findings, views, [chart] * bool(len(needy)))
 
 
 def with_capital(summary: Summary, result: Result) -> Summary:

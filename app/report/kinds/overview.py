@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from crosshold.engine.clearing import clear
+from crosshold.models.arrays import Array
+from crosshold.models.draws.draws import Draws, without_draws
 from crosshold.models.jumps.sources import as_table
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
@@ -27,15 +29,16 @@ class Overview(Result):
     jumps = Table("The model has no jumps.")
 
 
-def overview(network: Network, model: Merton, columns: pd.DataFrame) -> Overview:
-    model = model.aligned(network.names)
+def overview(network: Network, given: Merton | Draws, columns: pd.DataFrame) -> Overview:
+    given = given.aligned(network.names)
+    model, of_draws = without_draws(given)
     debt, outside = network.total_debt, network.outside_shares
     owed_inside = ((1 - outside[:-1]) * network.class_debt).sum(axis=0)
     expected = clear(network, model.forward)
     firms = {
         "assets": model.assets,
         "debt": debt,
-        "volatility": model.volatility,
+        **_risk(given),
         "debt_held": network.debt_held,
         "debt_share_inside": np.divide(owed_inside, debt, np.zeros(len(debt)), where=debt > 0),
         "equity_share_inside": 1 - outside[-1],
@@ -69,9 +72,15 @@ def overview(network: Network, model: Merton, columns: pd.DataFrame) -> Overview
         tables["markets"] = pd.DataFrame(terms, index=pd.Index(sales.markets, name="market"))
     if model.jumps:
         tables["jumps"] = as_table(model.jumps, network.names)
-    notes = (*network.notes, *opening_notes(network, model))
+    notes = (*network.notes, *of_draws, *opening_notes(network, model))
     settings = {"rate": model.rate, "maturity": model.maturity, "default_costs": network.has_costs}
-    return Overview(tables, settings, notes, fingerprints(network, model))
+    return Overview(tables, settings, notes, fingerprints(network, given))
+
+
+def _risk(model: Merton | Draws) -> dict[str, Array]:
+    if isinstance(model, Draws):
+        return {"deviation_of_draws": np.sqrt(model.variance)}
+    return {"volatility": model.volatility}
 
 
 def market_overview(network: Network, columns: pd.DataFrame) -> Overview:
@@ -109,5 +118,5 @@ def overview_summary(result: Overview) -> Summary:
         "If outside assets grow at the risk-free rate until maturity, "
         + (f"{named(failing)} will default." if len(failing) else "no firm defaults."),
     ]
-    columns = ("assets", "debt_held", "debt", "volatility", "forward_margin")
+    columns = ("assets", "debt_held", "debt", "volatility", "deviation_of_draws", "forward_margin")
     return Summary("The system", findings, [View("Balance sheets", firms, columns, "debt"), *views])

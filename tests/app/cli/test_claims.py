@@ -34,3 +34,16 @@ def test_faults_name_the_file_and_the_payoff(crosshold, lines, message):
     status, _, error = crosshold("payoffs demo bad.toml")
     assert status == 2
     assert all(words in " ".join(error.split()) for words in ("bad.toml", "'Mine'", message))
+
+
+def test_simulated_paths_are_a_system_that_the_other_commands_read(crosshold):
+    assert "only with the weights" in crosshold("simulate demo --paths 512 --out drawn").words
+    network, model = ch.load("demo")
+    expected = ch.price(network, ch.simulate(network, model, 512).draws).firms
+    found = crosshold("price drawn --json").json["tables"]["firms"]
+    assert [row["equity"] for row in found] == pytest.approx(expected["equity"].tolist())
+    for command in ("check", "clear"):
+        assert "mean of the 512 draws" in crosshold(f"{command} drawn").words
+    for command in ("greeks", "capital", "calibrate"):
+        assert "draws are only a sample" in crosshold(f"{command} drawn").err
+    assert "is an input of this run" in crosshold("simulate drawn --out drawn").err
