@@ -72,6 +72,14 @@ def positions(wanted: Iterable[object], names: Names, what: str) -> Indices:
     return np.array(found, dtype=np.int64)
 
 
+def chosen(firms: Iterable[object], names: Names) -> Indices:
+    """Where the firms of an argument `firms` stand among `names`."""
+    found = positions(unique_names(firms, "firms"), names, "firms")
+    if not found.size:
+        raise InputError("firms is empty. Name at least one, or leave it out.")
+    return found
+
+
 def order_of(labels: Iterable[object], names: Names, what: str) -> Indices:
     """The permutation that puts values with these labels into the order of `names`."""
     given = unique_names(labels, what)

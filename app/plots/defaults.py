@@ -41,7 +41,7 @@ def plot_default_count(result: Result, ax: Axes | None = None) -> Axes:
 def plot_conditional_defaults(result: Result, ax: Axes | None = None, *, most: int = 25) -> Axes:
     """The probability that the column's firm fails if the row's does, for the likeliest to fail."""
     given = axes.table_of(result, "conditional", source="`systemic_risk` with its matrices")
-    chances = result.tables["firms"]["default_probability"]
+    chances = result.tables["firms"]["default_probability"].loc[given.index]
     names = axes.largest(chances, most)
     values = given.loc[names, names].mask(np.eye(len(names), dtype=bool))
     top = np.nan_to_num(values.to_numpy()).max() or 1.0

@@ -14,6 +14,7 @@ from crosshold.engine.methods import AutoSolver
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.network import Network
 from crosshold.pricing.prices.valuation import Valuation
+from crosshold.pricing.risk.screening import Screen
 from crosshold.pricing.simulation.estimates import Estimate, Figures, means, ratio
 from crosshold.pricing.simulation.job import Block, Sums
 from crosshold.pricing.simulation.rare.feedback import Feedback
@@ -41,16 +42,17 @@ class Causes:
                 key="guaranteed",
             )
             self.shapes = self._conditional.shapes
+        else:
+            self._screen = Screen(guaranteed, network.debt_held)
 
     def add(self, block: Block, sums: Sums) -> None:
         cash = self._waterfall.network.debt_held
         if self._conditional is None:
             fundamental = self._waterfall.defaulted(block.value)
-            rows = fundamental.any(axis=1)
-            value = block.assets[rows] + cash
-            if self._solver is not None:
-                value = solve_all(self._solver, value).value
-            fundamental[rows] &= self._waterfall.defaulted(value)
+            rows = self._screen.narrow(block.assets, block.value, fundamental)
+            if self._solver is not None and rows.size:
+                value = solve_all(self._solver, block.assets[rows] + cash).value
+                fundamental[rows] &= self._waterfall.defaulted(value)
             block.add_weighted(sums["fundamental"], fundamental)
         elif self._solver is not None:
             value = solve_all(self._solver, block.assets + cash).value

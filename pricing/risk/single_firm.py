@@ -7,7 +7,9 @@ lognormal. Here it gets the true mean and variance, so only the shape of the dis
 import numpy as np
 import pandas as pd
 
+from crosshold.engine.kernels.compiled import kernel_without_allocation
 from crosshold.models import standalone
+from crosshold.models.arrays import Array, Indices
 from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.result import firm_index
 from crosshold.pricing.simulation.estimates import Estimate, means, ratio, table
@@ -19,18 +21,27 @@ class ValueMoments:
     """Moments of income about the face value held; a law gives those of outside assets."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self._forward, self._held = simulation.model.forward, simulation.network.debt_held
-        keys: tuple[str, ...] = ("outside", "income", "income_squared", "income_by_outside")
-        keys += ("outside_squared",) * simulation.is_drawn
-        self.shapes: dict[str, tuple[int, ...]] = dict.fromkeys(keys, self._held.shape)
+        self._centres = np.array([simulation.model.forward, simulation.network.debt_held])
+        self.shapes: dict[str, tuple[int, ...]] = {"moments": (4, simulation.network.size)}
 
     def add(self, block: Block, sums: Sums) -> None:
-        outside, income = block.assets - self._forward, block.value - block.assets - self._held
-        moments = (outside, income, income * income, income * outside)
-        for key, values in zip(self.shapes, moments, strict=False):
-            block.add_weighted(sums[key], values)
-        if "outside_squared" in sums:
-            block.add_weighted(sums["outside_squared"], outside * outside)
+        paths = block.assets, block.value, block.weights, block.slots
+        _add_moments(*paths, self._centres, sums["moments"])
+
+
+@kernel_without_allocation
+def _add_moments(
+    assets: Array, value: Array, weights: Array, slots: Indices, centres: Array, sums: Array
+) -> None:
+    for s in range(len(assets)):
+        weight, slot = weights[s], np.uint64(slots[s])
+        for i in range(assets.shape[1]):
+            outside = assets[s, i] - centres[0, i]
+            income = value[s, i] - assets[s, i] - centres[1, i]
+            sums[slot, 0, i] += weight * outside
+            sums[slot, 1, i] += weight * income
+            sums[slot, 2, i] += weight * outside * outside
+            sums[slot, 3, i] += weight * income * (income + 2 * outside)
 
 
 def single_firm_table(valuation: Valuation, with_prices: bool) -> pd.DataFrame:
@@ -38,12 +49,10 @@ def single_firm_table(valuation: Valuation, with_prices: bool) -> pd.DataFrame:
     simulation, sums = valuation.simulation, valuation.sums
     network, model, debt = simulation.network, simulation.model, simulation.network.total_debt
     value = valuation.debt + valuation.equity + valuation.deadweight_loss
-    forward, income = value / model.discount, means(sums, "income")
-    covariance = means(sums, "income_by_outside") - income * means(sums, "outside")
-    spread = 2 * covariance + means(sums, "income_squared") - income**2
-    own = model.variance
-    if simulation.is_drawn:
-        own = means(sums, "outside_squared") - means(sums, "outside") ** 2
+    forward = value / model.discount
+    outside, income, outside_squared, rest_squared = means(sums, "moments").swapaxes(0, 1)
+    spread = rest_squared - income * (income + 2 * outside)
+    own = outside_squared - outside**2 if simulation.is_drawn else model.variance
     variance = np.maximum(own + spread, 0)
     deviation = np.sqrt(np.log1p(np.nan_to_num(ratio(variance, forward**2))))
     probability = standalone.default_probability(forward, deviation, debt)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+import numpy as np
+
 from crosshold.engine.methods import MethodLike
 from crosshold.models import arrays
 from crosshold.models.arrays import Indices, Names
@@ -12,30 +14,25 @@ from crosshold.models.limits import MAX_MATRIX_FIRMS, require_at_most
 from crosshold.models.network import Network
 from crosshold.pricing.capital.breaches import Breaches
 from crosshold.pricing.capital.rule import ByFirmOrColumn, CapitalRule
-from crosshold.pricing.prices.price import support_cautions, warn
+from crosshold.pricing.prices.diagnostics import Diagnostics, diagnostic_tables
+from crosshold.pricing.prices.price import PriceResult, support_cautions, warn
 from crosshold.pricing.prices.sales import sales_cautions
-from crosshold.pricing.prices.tables import count_figures, market_figures, sale_figures
 from crosshold.pricing.prices.tolerance import NEGLIGIBLE, Target
-from crosshold.pricing.prices.valuation import Valuation, payoffs_of
-from crosshold.pricing.result import Result, Table, fingerprints, firm_index
-from crosshold.pricing.risk.causes import Causes
-from crosshold.pricing.risk.single_firm import ValueMoments, single_firm_table
-from crosshold.pricing.risk.tail import LossHistogram, TailLosses, tail_cautions
-from crosshold.pricing.risk.together import GroupDefaults, JointDefaults
+from crosshold.pricing.prices.valuation import Valuation
+from crosshold.pricing.result import Result, Table, fingerprints
+from crosshold.pricing.risk.survey import LEVELS, Survey, usual_pairs
+from crosshold.pricing.risk.tail import tail_cautions
 from crosshold.pricing.sales import opening_notes
 from crosshold.pricing.simulation.drawn import simulation_of
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
-    table,
 )
 from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.options import MEASURES, Measure, Options, Progress
-from crosshold.pricing.simulation.run import aligned_either, real_world
+from crosshold.pricing.simulation.run import Simulation, aligned_either, real_world
 from crosshold.pricing.simulation.samplers import SamplerName
 
-# Matrices by pair of firms are computed unasked up to this size.
-SMALL_MATRIX = 200
-_ON_REQUEST = "Ask for it with matrices=True."
+_ON_REQUEST = "Ask for it with matrices=True, or for some firms with firms=[...]."
 
 
 class RiskResult(Result):
@@ -68,8 +65,9 @@ def systemic_risk(
     executor: ExecutorLike | None = None,
     *,
     groups: Mapping[str, Iterable[object]] | None = None,
-    levels: Sequence[float] = (0.99, 0.999),
+    levels: Sequence[float] = LEVELS,
     matrices: bool | None = None,
+    firms: Iterable[object] | None = None,
     measure: Measure = "risk-neutral",
     capital_ratio: "ByFirmOrColumn | None" = None,
     risk_weights: "ByFirmOrColumn | None" = None,
@@ -93,6 +91,8 @@ def systemic_risk(
     matrices
         Whether to compute `joint` and `conditional`, where `conditional.loc[i, j]` is the
         probability that j fails given that i does. By default, up to 200 firms.
+    firms
+        Compute those matrices for these firms only, in a system of any size.
     measure
         "risk-neutral", or "real-world" to let assets grow at the model's `drift`.
     capital_ratio, risk_weights
@@ -115,58 +115,59 @@ def systemic_risk(
         raise unknown("measure", measure, MEASURES)
     members, levels = _members(groups, network.names), _levels(levels)
     rule = CapitalRule.of(network, capital_ratio, risk_weights)
-    if matrices:
-        remedy = "Use groups for the firms of interest."
-        require_at_most(network.size, MAX_MATRIX_FIRMS, "firms in joint default matrices", remedy)
+    paired = _paired(network, matrices, firms)
     target = Target(tolerance, tolerance_floor, max_paths)
     is_far = (1 - levels[-1]) * options.paths < ENOUGH_PATHS
     rare = f"level {levels[-1]:g} lies far in the tail" if is_far else ""
     law = real_world(model) if measure == "real-world" else model
     simulation = simulation_of(network, law, target.capped(options), rare=rare)
 
-    histogram, cautions = LossHistogram(simulation.waterfall), list[str]()
-    if tolerance is None:
-        located = simulation.run([histogram], most_slots=1)
-    else:
-        first, cautions = target.reach(simulation, [histogram])
-        located = first.sums
-    tail = TailLosses(simulation.waterfall, histogram.located(located), levels)
-    causes, in_groups = Causes(simulation), GroupDefaults(simulation, members)
-    statistics = [payoffs_of(simulation), causes, tail, ValueMoments(simulation), in_groups]
-    pairs = (
-        JointDefaults(simulation)
-        if (network.size <= SMALL_MATRIX if matrices is None else matrices)
-        else None
-    )
-    slots = 16 if pairs and network.size > SMALL_MATRIX else None
-    valuation = Valuation.of(
-        simulation, simulation.run([*statistics, *filter(None, [pairs])], slots)
-    )
-
-    firms = {"default_probability": valuation.defaults, **causes.figures(valuation)}
-    firms |= sale_figures(valuation, 1 / simulation.model.discount)
-    firms["effective_paths"] = valuation.effective_paths
+    survey = Survey(simulation, levels, members, paired)
+    valuation, cautions = survey.run(target)
     breaches = Breaches.run(rule, valuation) if rule else None
-    tables = {
-        "firms": table(firms | (breaches.by_firm(1) if breaches else {}), firm_index(network))
-    }
-    if breaches:
-        tables["capital"] = table(*breaches.overall(1))
-        cautions += support_cautions(breaches.watched, "breach probability")
-    tables["default_count"] = table(*count_figures(valuation))
-    if members:
-        tables["groups"] = in_groups.table(valuation)
-    tables |= {name: table(*found) for name, found in market_figures(valuation).items()}
+    tables = survey.tables(valuation, breaches, with_prices=measure == "risk-neutral")
+    cautions += support_cautions(breaches.watched, "breach probability") if breaches else []
     cautions += sales_cautions(valuation.sums)
-    tables |= tail.tables(valuation)
-    tables["single_firm"] = single_firm_table(valuation, with_prices=measure == "risk-neutral")
-    tables |= pairs.tables(valuation) if pairs else {}
     cautions = warn(
         cautions + support_cautions(valuation) + tail_cautions(tables["tail"], simulation.remedy)
     )
     about = simulation.described(*notes, *cautions, measure=measure, **target.settings)
     about["inputs"] = fingerprints(network, model)
     return RiskResult(tables, **about)
+
+
+class BaseCase:
+    """Values another analysis's base case, and finds its risk and diagnostics in the same pass."""
+
+    risk: RiskResult
+    diagnostics: PriceResult
+
+    def __init__(self, band: float) -> None:
+        self._band = band
+
+    def value(self, simulation: Simulation) -> Valuation:
+        survey = Survey(simulation, LEVELS, {}, usual_pairs(simulation.network))
+        valuation, _ = survey.run(Target(), [Diagnostics(simulation.waterfall, self._band)])
+        tables = survey.tables(valuation)
+        self.risk = RiskResult(tables, {}, tuple(tail_cautions(tables["tail"], simulation.remedy)))
+        tables = diagnostic_tables(simulation, valuation.sums)
+        self.diagnostics = PriceResult(tables, {"band": self._band})
+        return valuation
+
+
+def _paired(
+    network: Network, matrices: bool | None, firms: Iterable[object] | None
+) -> Indices | None:
+    if matrices is None and firms is None:
+        return usual_pairs(network)
+    if matrices is not None and not matrices:
+        if firms is not None:
+            raise InputError("firms chooses those of the matrices, which are off. Leave one out.")
+        return None
+    paired = np.arange(network.size) if firms is None else arrays.chosen(firms, network.names)
+    remedy = "Choose those of interest with firms=[...] or --firm, or use groups."
+    require_at_most(len(paired), MAX_MATRIX_FIRMS, "firms in joint default matrices", remedy)
+    return paired
 
 
 def _members(groups: Mapping[str, Iterable[object]] | None, names: Names) -> dict[str, Indices]:

@@ -1,11 +1,13 @@
 """Value at risk and expected shortfall of outside creditors' losses at maturity.
 
-No path is stored. A first pass finds each quantile on a logarithmic grid. A second, over the same
-paths, resolves it within its bin and splits the tail by firm.
+A histogram finds each quantile on a logarithmic grid. The paths near it and beyond then resolve it
+within its bin, and split the tail by firm. Those paths are kept during the run, above a threshold
+that a few paths choose beforehand. Where they are too many, or the threshold proves too high, a
+second pass finds them again.
 """
 
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,125 +16,114 @@ from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array
 from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.result import firm_index
+from crosshold.pricing.risk.losses import (
+    BY_FIRM,
+    SLOT,
+    TOTAL,
+    WEIGHT,
+    Losses,
+    LossHistogram,
+    OutsideLosses,
+    window_width,
+)
 from crosshold.pricing.simulation.estimates import (
     ENOUGH_PATHS,
     Estimate,
     Figures,
     Jackknife,
+    columns,
     effective_paths,
     means,
     ratio,
     scatter,
     table,
 )
-from crosshold.pricing.simulation.job import Block, Sums
+from crosshold.pricing.simulation.job import POOLED, Block, Sums, add_weighted, empty_sums
+from crosshold.pricing.simulation.run import Simulation
 
-BINS, SUB_BINS = 4096, 256
+SUB_BINS = 256
 # With fewer effective paths in the tail, nothing says how far it goes.
 FEWEST_PATHS = 5
-SMALLEST_LOSS = 1e-18  # of all that outside creditors are owed
+GLIMPSE_PATHS = 1024
+MOST_KEPT = 2**24  # paths times firms
 
 
-class Quantile(NamedTuple):
-    tail: float
-    """1 - level."""
-    low: float
-    high: float
-    """The quantile lies in (low, high]."""
-    window: tuple[float, float]
-    """Losses near enough to it to stand for it."""
+class WorstPaths:
+    """The paths of a run that its tails need. `histogram` and `keep` go to `Simulation.run`."""
 
+    def __init__(self, simulation: Simulation, levels: Sequence[float]) -> None:
+        self._simulation, self._levels = simulation, levels
+        self._parts, self._size, self._threshold = list[Array](), 0, self._chosen_threshold()
+        self.histogram = LossHistogram(simulation.waterfall, self._threshold)
 
-def outside_losses(waterfall: Waterfall, block: Block) -> Array:
-    """Shape (paths, n): what the outside creditors of each firm lose."""
-    network = waterfall.network
-    assets = waterfall.after_sales(block.assets, block.discount)
-    unpaid = network.class_debt - waterfall.payments(assets, block.value)[:, :-1]
-    losses: Array = np.einsum("scn,cn->sn", unpaid, network.outside_shares[:-1])
-    return losses * waterfall.defaulted(block.value)
+    def keep(self, rows: Array, first_slot: int) -> None:
+        rows[:, SLOT] += first_slot
+        self._parts.append(rows)
+        self._size += rows.size
+        if self._size > 2 * MOST_KEPT:
+            self._parts, self._threshold = [], math.inf
 
+    def resolved(self, sums: Sums, most_slots: int | None) -> "tuple[TailLosses, Sums]":
+        """From the sums of that run, the tails and their own sums."""
+        simulation = self._simulation
+        tail = TailLosses(simulation.waterfall, self.histogram.located(sums), self._levels)
+        if tail.threshold < self._threshold:
+            return tail, simulation.run([tail], most_slots)
+        found = empty_sums(tail.shapes, len(sums["weight"]))
+        needed = (part[part[:, TOTAL] > tail.threshold] for part in self._parts)
+        tail.add_rows(np.vstack([np.empty((0, BY_FIRM + simulation.network.size)), *needed]), found)
+        return tail, found
 
-class LossHistogram:
-    """Bin k holds the losses in (edges[k - 1], edges[k]]; bin 0 holds those of exactly 0."""
-
-    def __init__(self, waterfall: Waterfall) -> None:
-        network, self._waterfall = waterfall.network, waterfall
-        owed = float((network.class_debt * network.outside_shares[:-1]).sum()) or 1.0
-        self._edges = np.append(0, 1.001 * owed * np.geomspace(SMALLEST_LOSS, 1, BINS))
-        self.shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("mass", "paths"), (BINS + 1,))
-
-    def add(self, block: Block, sums: Sums) -> None:
-        bins = np.searchsorted(self._edges, outside_losses(self._waterfall, block).sum(axis=1))
-        np.add.at(sums["mass"][0], bins, block.weights)
-        np.add.at(sums["paths"][0], bins, 1.0)
-
-    def located(self, sums: Sums) -> "Losses":
-        mass = sums["mass"].sum(axis=0)
-        beyond = np.append(np.cumsum(mass[:0:-1])[::-1], 0) / mass.sum()
-        return Losses(self._edges, beyond, sums["paths"].sum(axis=0))
-
-
-class Losses(NamedTuple):
-    """The first pass."""
-
-    edges: Array
-    beyond: Array
-    """The probability of a loss above each edge."""
-    paths: Array
-
-    def quantile(self, level: float) -> Quantile:
-        tail, edges, beyond = 1 - level, self.edges, self.beyond
-        at = int(np.argmax(beyond <= tail))
-        # The window is wide enough to hold the quantile's own uncertainty.
-        width = np.clip(2 / np.sqrt(self.paths[at:].sum()), 0.15, 0.9) * min(tail, level)
-        first, last = (int(np.argmax(beyond <= tail + sign * width)) for sign in (1, -1))
-        below = np.append(-np.inf, edges)
-        return Quantile(tail, below[at], edges[at], (below[first], edges[last]))
-
-    def span(self, tail: float, error: float) -> float:
-        """The error of a quantile whose probability has this one. It reaches across a jump."""
-        losses = []
-        for wanted in np.maximum(tail + error * np.array([0, -2, 2, -4, 4]), 0):
-            at = int(np.argmax(self.beyond <= wanted))
-            ends = [at, max(at - 1, 0)]
-            losses.append(np.interp(wanted, self.beyond[ends], self.edges[ends]))
-        return float((np.abs(np.array(losses[1:]) - losses[0]) / [2, 2, 3.5, 3.5]).max())
+    def _chosen_threshold(self) -> float:
+        simulation, level = self._simulation, min(self._levels)
+        paths, width = simulation.paths, BY_FIRM + simulation.network.size
+        if paths <= 4 * GLIMPSE_PATHS and paths * width <= MOST_KEPT:
+            return 0.0
+        histogram = LossHistogram(simulation.waterfall)
+        seen = histogram.located(simulation.glimpse(histogram, GLIMPSE_PATHS))
+        # Four standard deviations more of the glimpse's paths than the window is expected to hold.
+        hits = GLIMPSE_PATHS * (1 - level + window_width(level, paths * (1 - level)))
+        at = max(int(np.argmax(seen.beyond <= (math.sqrt(hits) + 2) ** 2 / GLIMPSE_PATHS)) - 2, 0)
+        share = seen.paths[at + 1 :].sum() / seen.paths.sum()
+        return float(seen.edges[at]) if share * paths * width <= MOST_KEPT else math.inf
 
 
 class TailLosses:
     def __init__(self, waterfall: Waterfall, losses: Losses, levels: Sequence[float]) -> None:
         self._waterfall, self._losses, self._levels = waterfall, losses, levels
         self._quantiles, n = [losses.quantile(level) for level in levels], waterfall.network.size
+        self._outside = OutsideLosses(waterfall)
+        self.threshold = max(min(quantile.window[0] for quantile in self._quantiles), 0.0)
+        """A path that loses no more than this adds nothing."""
         self.shapes: dict[str, tuple[int, ...]] = {}
         for k in range(len(levels)):
-            self.shapes |= {f"beyond {k}": (n + 1,), f"window {k}": (n,), f"bin {k}": (2, SUB_BINS)}
-            self.shapes[f"reached {k}"] = (2,)
+            self.shapes |= {f"beyond {k}": (n + 1,), f"window {k}": (n,), f"reached {k}": (2,)}
+            self.shapes[f"{POOLED}bin {k}"] = (2, SUB_BINS)
 
     def add(self, block: Block, sums: Sums) -> None:
-        by_firm = outside_losses(self._waterfall, block)
-        total = by_firm.sum(axis=1)
-        counted = np.column_stack([np.ones(len(total)), by_firm])
+        self.add_rows(self._outside.above(self.threshold, block, self._outside.totals(block)), sums)
+
+    def add_rows(self, rows: Array, sums: Sums) -> None:
+        slots, weights, total = rows[:, SLOT].astype(np.int64), rows[:, WEIGHT], rows[:, TOTAL]
+        counted = np.column_stack([np.ones(len(rows)), rows[:, BY_FIRM:]])
         for k, (_, low, high, window) in enumerate(self._quantiles):
-            block.add_weighted(sums[f"beyond {k}"], counted * (total > high)[:, None])
-            reached = total > max(low, 0)
-            block.add_weighted(
-                sums[f"reached {k}"], np.column_stack([reached, reached * block.weights])
-            )
-            is_near = (total > window[0]) & (total <= window[1])
-            block.add_weighted(sums[f"window {k}"], by_firm * is_near[:, None])
-            if high > 0:
-                inside = (total > low) & (total <= high)
-                depth = ((high - total[inside]) / (high - low) * (SUB_BINS - 1)).astype(np.int64)
-                np.add.at(sums[f"bin {k}"][0, 0], depth, block.weights[inside])
-                np.add.at(sums[f"bin {k}"][0, 1], depth, (block.weights * total)[inside])
+            for key, values, is_in in (
+                ("beyond", counted, total > high),
+                ("reached", np.column_stack([counted[:, 0], weights]), total > low),
+                ("window", counted[:, 1:], (total > window[0]) & (total <= window[1])),
+            ):
+                add_weighted(values[is_in], weights[is_in], slots[is_in], sums[f"{key} {k}"])
+            inside, (mass, amount) = (total > low) & (total <= high), sums[f"{POOLED}bin {k}"][0]
+            depth = ((high - total[inside]) / (high - low) * (SUB_BINS - 1)).astype(np.int64)
+            np.add.at(mass, depth, weights[inside])
+            np.add.at(amount, depth, (weights * total)[inside])
 
     def tables(self, valuation: Valuation) -> dict[str, pd.DataFrame]:
-        totals, parts = [], {}
-        for k, level in enumerate(self._levels):
-            whole, by_firm = self._figures(valuation, k)
-            totals.append(table(whole, pd.Index([level], name="level")))
-            parts[level] = table(by_firm, firm_index(self._waterfall.network))
-        return {"tail": pd.concat(totals), "contributions": pd.concat(parts, names=["level"])}
+        levels = pd.Index(self._levels, name="level")
+        firms = pd.MultiIndex.from_product([levels, firm_index(self._waterfall.network)])
+        found = zip(*(self._figures(valuation, k) for k in range(len(levels))), strict=True)
+        totals, parts = map(_one_after_another, found)
+        return {"tail": table(totals, levels), "contributions": table(parts, firms)}
 
     def _figures(self, valuation: Valuation, k: int) -> tuple[Figures, Figures]:
         """The totals, and their parts by firm."""
@@ -191,7 +182,7 @@ class TailLosses:
         """Euler contributions by firm to the value at risk and the expected shortfall."""
         quantile, beyond = self._quantiles[k], means(sums, f"beyond {k}")
         chance, lost = beyond[:, :1], beyond[:, 1:]
-        mass, amount = sums[f"bin {k}"].sum(axis=0) / sums["weight"].sum()
+        mass, amount = sums[f"{POOLED}bin {k}"][0] / sums["weight"].sum()
         reached = np.flatnonzero((mass > 0) & (chance[0] + np.cumsum(mass) > quantile.tail))
         occupied = np.flatnonzero(mass)
         depth = reached[0] if reached.size else occupied[-1] if occupied.size else 0
@@ -206,11 +197,17 @@ class TailLosses:
         return shares * value, shortfall
 
 
+def _one_after_another(figures: Sequence[Figures]) -> Figures:
+    parts = [columns(part) for part in figures]
+    return {key: np.array([part[key] for part in parts]) for key in parts[0]}
+
+
 def tail_cautions(tail: pd.DataFrame, remedy: str) -> list[str]:
-    is_thin = (tail["effective_paths"] < ENOUGH_PATHS) & (tail["value_at_risk_se"] != 0)
+    value, paths = tail["value_at_risk"].to_numpy(), tail["effective_paths"].to_numpy()
+    is_thin = (paths < ENOUGH_PATHS) & (tail["value_at_risk_se"].to_numpy() != 0)
     return [
         f"Too few effective paths (under {ENOUGH_PATHS}) lie beyond the value at risk at level "
         f"{level:.12g}{', so its figures are NaN' * bool(np.isnan(value))}. "
         f"{remedy[0].upper()}{remedy[1:]}."
-        for level, value in tail.loc[is_thin, "value_at_risk"].items()
+        for level, value in zip(tail.index[is_thin], value[is_thin], strict=True)
     ]

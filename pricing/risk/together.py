@@ -24,16 +24,17 @@ class JointDefaults:
     firm's default is counted and the second's integrated.
     """
 
-    def __init__(self, simulation: Simulation) -> None:
-        self._waterfall, n = simulation.waterfall, simulation.network.size
+    def __init__(self, simulation: Simulation, firms: Indices) -> None:
+        self._waterfall, self._firms, n = simulation.waterfall, firms, len(firms)
         self._conditional = simulation.conditional if simulation.is_conditional else None
         self.shapes: dict[str, tuple[int, ...]] = {"joint": (n, n), "contagion": (n,)}
 
     def add(self, block: Block, sums: Sums) -> None:
-        failed = self._waterfall.defaulted(block.value)
+        failed = self._waterfall.defaulted(block.value).take(self._firms, axis=1)
         terms: list[tuple[Any, Any, int, Any]] = [(failed, failed, 1, failed.any(axis=1))]
         if conditional := self._conditional:
-            alone, chances = conditional.control_defaults(block), conditional.control_chances(block)
+            alone = conditional.control_defaults(block).take(self._firms, axis=1)
+            chances = conditional.control_chances(block).take(self._firms, axis=1)
             chances[chances < NEGLIGIBLE] = 0
             block.add_weighted(sums["contagion"], failed - alone.astype(float))
             differs, first = (
@@ -53,54 +54,46 @@ class JointDefaults:
                 ].astype(float)
 
     def tables(self, valuation: Valuation) -> dict[str, pd.DataFrame]:
-        simulation, defaults = valuation.simulation, valuation.defaults
-        joint, own, upper = (
-            means(valuation.sums, "joint"),
-            defaults.sampled,
-            np.asarray(defaults.upper),
+        simulation, defaults, firms = valuation.simulation, valuation.defaults, self._firms
+        joint, own = means(valuation.sums, "joint"), defaults.sampled[:, firms]
+        value, upper, floor = (
+            np.asarray(x)[firms] for x in (defaults.value, defaults.upper, defaults.floor)
         )
+        seen, spread = valuation.hits[firms], valuation.contagion[firms]
         if self._conditional:
             # The paths show who else fails with a firm better than how often it does.
-            counted = self._conditional.expected[0] + means(valuation.sums, "contagion")
+            counted = self._conditional.expected[0, firms] + means(valuation.sums, "contagion")
             joint *= np.where(counted > 1e-6 * own, ratio(own, np.maximum(counted, 1e-300)), 1)[
                 :, None
             ]
         is_likelier = np.triu(own[0][:, None] == own[0]) | (own[0][:, None] > own[0])
         joint = np.where(is_likelier, joint, joint.swapaxes(1, 2))
         # A pair may miss a default of either firm that weighs as much as those that were seen.
-        step = np.where(
-            valuation.hits >= TYPICAL,
-            1.5 * defaults.value / np.maximum(valuation.hits, 1),
-            upper / 2,
-        )
+        step = np.where(seen >= TYPICAL, 1.5 * value / np.maximum(seen, 1), upper / 2)
         least = np.minimum.outer(step, step) * simulation.has_risk
         if self._conditional:
-            contagion = np.add.outer(valuation.contagion, valuation.contagion) / 2
+            contagion = np.add.outer(spread, spread) / 2
             if not self._conditional.split.is_independent:
                 # Even without contagion, the likelier firm's defaults were counted.
-                hits = np.where(is_likelier, valuation.hits[:, None], valuation.hits)
+                hits = np.where(is_likelier, seen[:, None], seen)
                 contagion += np.where(
                     hits >= TYPICAL, 5 * np.abs(joint[0]) / np.maximum(hits, 1), 1
                 )
             least = np.minimum(least, contagion)
-        joint[0] = np.clip(joint[0], 0, np.minimum.outer(defaults.value, defaults.value))
+        joint[0] = np.clip(joint[0], 0, np.minimum.outer(value, value))
         np.einsum("rii->ri", joint)[:] = own
-        np.fill_diagonal(least, defaults.floor)
+        np.fill_diagonal(least, floor)
 
         given = ratio(joint, np.maximum(own, 0)[:, :, None])
         # With one default in the whole run, leaving it out leaves nothing to divide by.
         given = np.where(np.isnan(given), given[0], given)
-        unknown = np.minimum(
-            ratio(least + np.reshape(defaults.floor, (-1, 1)), defaults.value[:, None]), 0.5
-        )
+        unknown = np.minimum(ratio(least + floor[:, None], value[:, None]), 0.5)
         np.fill_diagonal(unknown, 0)
         found = columns(
             {"joint": Estimate.of(joint, least), "conditional": Estimate.of(given, unknown)}
         )
-        network = simulation.network
-        return {
-            k: pd.DataFrame(x, firm_index(network), list(network.names)) for k, x in found.items()
-        }
+        index = firm_index(simulation.network)[firms]
+        return {k: pd.DataFrame(x, index, list(index)) for k, x in found.items()}
 
 
 class GroupDefaults:

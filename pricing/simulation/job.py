@@ -23,6 +23,8 @@ Sums: TypeAlias = dict[str, Array]
 PEAK = "largest_"
 # Entries that a statistic adds under this prefix are passed on whole, in the order of the paths.
 KEPT = "kept_"
+# Entries with this prefix have one row for all replicates.
+POOLED = "pooled_"
 
 
 class Block(NamedTuple):
@@ -51,7 +53,7 @@ class Block(NamedTuple):
 
     def add_weighted(self, sums: Array, values: Array | Mask) -> None:
         """Add `values` of shape (paths, k) to `sums` of shape (slots, k)."""
-        _add_weighted(np.ascontiguousarray(values, dtype=float), self.weights, self.slots, sums)
+        add_weighted(np.ascontiguousarray(values, dtype=float), self.weights, self.slots, sums)
 
 
 class Statistic(Protocol):
@@ -96,8 +98,7 @@ class Job:
     """Buffers that finished tasks left for later ones."""
 
     def empty_sums(self, slots: int) -> Sums:
-        shapes = Together(self.statistics).shapes | {"weight": (), "drawn": ()}
-        return {key: np.zeros((slots, *shape)) for key, shape in shapes.items()}
+        return empty_sums(Together(self.statistics).shapes | {"weight": (), "drawn": ()}, slots)
 
     def first_slot(self, task: Task) -> int:
         return task.stream[1] // self.fold
@@ -164,6 +165,10 @@ class Job:
         return {**self.__dict__, "_idle": []}
 
 
+def empty_sums(shapes: dict[str, tuple[int, ...]], slots: int) -> Sums:
+    return {k: np.zeros((1 if k.startswith(POOLED) else slots, *x)) for k, x in shapes.items()}
+
+
 def _replay(shocks: Array, weights: Array) -> Stream:
     done = 0
 
@@ -196,7 +201,7 @@ def _assign_slots(
 
 
 @kernel
-def _add_weighted(values: Array, weights: Array, slots: Indices, sums: Array) -> None:
+def add_weighted(values: Array, weights: Array, slots: Indices, sums: Array) -> None:
     for s in range(len(values)):
         weight, row = weights[s], sums[slots[s]]
         for k in range(values.shape[1]):

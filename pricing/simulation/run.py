@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from crosshold.pricing.result import fingerprints
 from crosshold.pricing.simulation import plan
 from crosshold.pricing.simulation.bounds import probability_bounds
 from crosshold.pricing.simulation.executors import run_tasks
-from crosshold.pricing.simulation.job import KEPT, PEAK, Job, Statistic, Sums
+from crosshold.pricing.simulation.job import KEPT, PEAK, POOLED, Job, Statistic, Sums
 from crosshold.pricing.simulation.options import Options
 from crosshold.pricing.simulation.rare.conditional import Conditional
 from crosshold.pricing.simulation.rare.factors import can_split, split
@@ -31,6 +31,10 @@ from crosshold.pricing.simulation.sampler_choice import has_rare_defaults, plain
 from crosshold.pricing.simulation.samplers import Sampler, dimensions
 
 Law = TypeVar("Law", bound=AssetLaw)
+# Takes what a task has `KEPT`, and the row of the sums at which its slots start.
+Keep: TypeAlias = Callable[[Array, int], None]
+# Names random streams that no run and no round of `rare.pilot` uses.
+GLIMPSE_BATCH = 2**21
 
 
 def aligned_model(network: Network, model: Law | Draws) -> Law:
@@ -201,18 +205,28 @@ class Simulation:
         options = replace(self.options, paths=self.paths)
         return type(self)(self.network, real_world(self.model), options)
 
-    def run(self, statistics: Sequence[Statistic], most_slots: int | None = None) -> Sums:
+    def run(
+        self,
+        statistics: Sequence[Statistic],
+        most_slots: int | None = None,
+        keep: Keep | None = None,
+    ) -> Sums:
         """Sums with one row for each replicate, or for each of `most_slots` groups of them."""
         job = self._job(statistics, -(-self._replicates // (most_slots or self._replicates)))
         sums = job.empty_sums(-(-self._replicates // job.fold))
         for batch in range(len(self._batches)):
-            self._add_batch(job, batch, sums)
+            self._add_batch(job, batch, sums, keep)
         return sums
+
+    def glimpse(self, statistic: Statistic, paths: int) -> Sums:
+        """Sums over a few paths, to plan a run with. It is short, so it runs in this thread."""
+        job = replace(self._job([statistic], self._replicates), solver=self.fast_solver)
+        own = plan.Task((GLIMPSE_BATCH, 0, 0), (paths,))
+        return job.run(next(self._tasks(0)) if self.is_drawn else own)
 
     def gather(self, statistic: Statistic, keep: Callable[[Array], None]) -> None:
         """Pass on what the statistic has `KEPT`."""
-        job = self._job([statistic], self._replicates)
-        self._add_batch(job, 0, job.empty_sums(1), keep)
+        self.run([statistic], 1, lambda part, _: keep(part))
 
     def extend(self, statistics: Sequence[Statistic], sums: Sums, paths: int) -> None:
         """Add further paths to the sums that `run` returned for these statistics."""
@@ -240,9 +254,7 @@ class Simulation:
             self.model, self.sampler, self._solver, statistics, self.options.seed, fold, rows
         )
 
-    def _add_batch(
-        self, job: Job, batch: int, sums: Sums, keep: Callable[[Array], None] | None = None
-    ) -> None:
+    def _add_batch(self, job: Job, batch: int, sums: Sums, keep: Keep | None = None) -> None:
         options, done = self.options, sum(self._batches[:batch])
 
         def collect(task: plan.Task, part: Sums) -> None:
@@ -250,9 +262,9 @@ class Simulation:
             first = job.first_slot(task)
             for key, values in part.items():
                 if keep and key.startswith(KEPT):
-                    keep(values)
+                    keep(values, first)
                     continue
-                rows = sums[key][first : first + len(values)]
+                rows = sums[key][0 if key.startswith(POOLED) else first :][: len(values)]
                 (np.maximum if key.startswith(PEAK) else np.add)(rows, values, out=rows)
             done += sum(task.sizes)
             if options.progress:

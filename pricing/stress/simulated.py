@@ -1,8 +1,9 @@
 """Prices and default probabilities under scenarios, against the base case."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -24,11 +25,14 @@ from crosshold.pricing.simulation.drawn import simulation_of
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 from crosshold.pricing.simulation.executors import ExecutorLike
 from crosshold.pricing.simulation.options import Options, Progress
+from crosshold.pricing.simulation.run import Simulation
 from crosshold.pricing.simulation.sampler_choice import has_rare_defaults
 from crosshold.pricing.simulation.samplers import SamplerName
 from crosshold.pricing.stress.changes import Run
 from crosshold.pricing.stress.scenarios.cases import Cases, Given, stacked
 from crosshold.pricing.stress.scenarios.scenario import BASE, Scenarios
+
+Valuer: TypeAlias = Callable[[Simulation], Valuation]
 
 
 class StressResult(Result):
@@ -105,17 +109,28 @@ def stress(
     """
     options = Options(paths, seed, method, sampler, workers, executor, progress)
     cases = Cases(network, model, scenarios, method)
+    result, cautions = stressed(
+        cases, options, CapitalRule.of(network, capital_ratio, risk_weights)
+    )
+    warn(cautions)
+    return result
+
+
+def stressed(
+    cases: Cases, options: Options, rule: CapitalRule | None, value_base: Valuer = Valuation.run
+) -> tuple[StressResult, list[str]]:
+    """The result of `stress`, and the cautions among its notes."""
+    model = cases.given[1]
     if not len(cases):
         raise InputError("There are no scenarios. Give at least one, or use price.")
     opening = opening_notes(*cases.base)
-    rule = CapitalRule.of(network, capital_ratio, risk_weights)
     models = chain([cases.base[1]], (system[1] for _, system in cases))
     runs = sum(1 + (shocked.drift is not None) + (rule is not None) for shocked in models)
     if isinstance(model, Draws):
         runner = _Runner(options, runs * model.paths, "", rule)
     else:
         runner = _Runner(options, runs * options.paths, rare_case(cases, options), rule)
-    base = runner.run(BASE, cases.given)
+    base = runner.run(BASE, cases.given, value=value_base)
     by_scenario = {BASE: base.compared_with(base)}
     described = base.prices.simulation.described(*opening, scenarios=len(cases))
     notes = dict.fromkeys(described["notes"])
@@ -135,8 +150,8 @@ def stress(
     tables = stacked(by_scenario) | {"scenarios": cases.table()}
     tables["system_channels"] = tables["system_channels"].droplevel(1)
     tables["firms"] = _in_order(tables["firms"])
-    cautions = warn(runner.cautions())
-    return StressResult(tables, described["settings"], (*notes, *cautions), cases.inputs)
+    cautions = runner.cautions()
+    return StressResult(tables, described["settings"], (*notes, *cautions), cases.inputs), cautions
 
 
 def rare_case(cases: Cases, options: Options) -> str:
@@ -173,13 +188,15 @@ class _Runner:
         self._poor_scenarios: dict[str, None] = {}
         self._cautions: dict[str, None] = {}
 
-    def run(self, name: str, system: Given, base: _Runs | None = None) -> _Runs:
+    def run(
+        self, name: str, system: Given, base: _Runs | None = None, value: Valuer = Valuation.run
+    ) -> _Runs:
         smooth, like = self._options.sampler == "auto", base and base.prices.simulation
         simulation = simulation_of(
             *system, self._options, like=like, smooth=smooth, rare=self._rare
         )
         self._remedy = simulation.remedy
-        run = Run(valuation := self._noted(name, Valuation.run(simulation)))
+        run = Run(valuation := self._noted(name, value(simulation)))
         if system[1].real_world() is not None:
             real = self._noted(name, Valuation.run(simulation.real_world()))
             run.figures["firms"][0]["real_world_default_probability"] = real.defaults

@@ -1,12 +1,13 @@
 """`crosshold stress`: simulated, instantaneous or reverse."""
 
-from dataclasses import fields, replace
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
 from crosshold.cli import options
+from crosshold.cli.commands.price import DEFAULT_BAND
 from crosshold.models.errors import InputError, listed, unknown
 
 if TYPE_CHECKING:
@@ -60,11 +61,14 @@ def stress(
     With --out, the base case's systemic risk and diagnostics are computed too, for a full report.
     """
     from crosshold.cli.command import Command
-    from crosshold.pricing.prices.price import PriceResult, price
-    from crosshold.pricing.risk.systemic import RiskResult, systemic_risk
+    from crosshold.pricing.capital.rule import CapitalRule
+    from crosshold.pricing.prices.price import PriceResult
+    from crosshold.pricing.risk.systemic import BaseCase, RiskResult
+    from crosshold.pricing.simulation.options import Options
     from crosshold.pricing.stress import simulated
     from crosshold.pricing.stress.cascade import CascadeResult, cascade
     from crosshold.pricing.stress.reverse import ReverseStressResult, reverse_stress
+    from crosshold.pricing.stress.scenarios.cases import Cases
     from crosshold.pricing.stress.scenarios.scenario import each_firm_fails as failures
     from crosshold.report.kinds.combined import CAUSES, with_diagnostics, with_risk
 
@@ -91,14 +95,13 @@ def stress(
             result = reverse_stress(network, model, cases[0] if cases else direction, **exact)
         elif instantaneous:
             result = cascade(network, model, cases, **exact, **capital.stated())
-        else:
+        elif output.out is None:
             result = simulated.stress(network, model, cases, **common, **capital.stated())
-            if output.out is not None:
-                base = price(network, model, diagnostics=True, **common)
-                risk = systemic_risk(network.replace(capital_ratio=None), model, **common)
-                # The stress test has already said all that pricing the base case would.
-                risk = replace(risk, notes=tuple(n for n in risk.notes if n not in base.notes))
-                result = with_risk(with_diagnostics(result, base), risk)
+        else:
+            base, checked = BaseCase(DEFAULT_BAND), Cases(network, model, cases, common["method"])
+            rule = CapitalRule.of(network, **capital.stated())
+            result, _ = simulated.stressed(checked, Options(**common), rule, base.value)
+            result = with_risk(with_diagnostics(result, base.diagnostics), base.risk)
     command.deliver(result)
 
 

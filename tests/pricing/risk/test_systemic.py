@@ -1,8 +1,14 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.stats import norm
 
 import crosshold as ch
+from crosshold.engine.waterfall import Waterfall
+from crosshold.pricing.risk.screening import Screen
+from crosshold.pricing.risk.systemic import BaseCase
+from crosshold.pricing.simulation.options import Options
+from crosshold.pricing.simulation.run import Simulation
 from support import assert_within_errors, black, iterate_from_above, pricing_case, random_network
 
 SAMPLERS = ["random", "sobol", "importance"]
@@ -108,9 +114,66 @@ def test_real_world_probabilities_are_labelled_and_carry_no_prices():
         ({"groups": {"g": ["1", "9"]}}, "Unknown firm '9' in group 'g'"),
         ({"groups": {"g": []}}, "empty"),
         ({"levels": [99]}, "between 0 and 1"),
+        ({"firms": ["9"]}, "Unknown firm .9. in firms"),
+        ({"firms": []}, "empty"),
+        ({"firms": ["1"], "matrices": False}, "Leave one out"),
         ({"measure": "real-world"}, "need a drift"),
     ],
 )
 def test_bad_options(options, message):
     with pytest.raises(ch.InputError, match=message):
         ch.systemic_risk(*pricing_case(), **options)
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_matrices_of_chosen_firms_are_parts_of_the_whole(sampler, brute_force):
+    chosen, system = ["3", "0", "1"], brute_force[:2]
+    whole = ch.systemic_risk(*system, 4096, sampler=sampler)
+    part = ch.systemic_risk(*system, 4096, sampler=sampler, firms=chosen)
+    for key in ("joint", "joint_se", "conditional", "conditional_se"):
+        pd.testing.assert_frame_equal(part.tables[key], whole.tables[key].loc[chosen, chosen])
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_one_pass_is_enough_and_a_second_gives_the_same_tails(sampler, brute_force, monkeypatch):
+    def run():
+        done = []
+        options = {"sampler": sampler, "progress": lambda k, _: done.append(k)}
+        return ch.systemic_risk(*brute_force[:2], 20_000, **options), done.count(20_000)
+
+    once, passes = run()
+    assert passes == 1
+    for obstacle in (("MOST_KEPT", 100), ("WorstPaths._chosen_threshold", lambda _: 1e3)):
+        with monkeypatch.context() as patch:
+            patch.setattr(f"crosshold.pricing.risk.tail.{obstacle[0]}", obstacle[1])
+            twice, passes = run()
+        assert passes == 2
+        for key in ("tail", "contributions"):
+            pd.testing.assert_frame_equal(once.tables[key], twice.tables[key], rtol=1e-9)
+
+
+@pytest.mark.parametrize(("n", "holders"), [(2, 1), (30, 29), (300, 3)])
+def test_screening_decides_only_what_exact_clearing_confirms(n, holders):
+    rng = np.random.default_rng(n)
+    shares = np.zeros((n, n))
+    for j in range(n):
+        shares[rng.choice(n, holders, replace=False), j] = rng.uniform(0.2, 0.8) / holders
+    network = ch.Network(debt := 10 ** rng.uniform(6, 8, n), equity_holdings=shares)
+    # Values are chosen first, some of them within rounding of single precision from the debt.
+    gaps = rng.normal(size=(2000, n)) * np.where(rng.random((2000, n)) < 0.1 / n, 1e-8, 0.02)
+    value = debt * (1 + gaps)
+    assets = value - np.maximum(value - debt, 0) @ shares.T
+    failed = np.ones(value.shape, dtype=bool)
+    left = Screen(Waterfall(network), 0.1 * debt).narrow(assets - 0.1 * debt, 0 * value, failed)
+    assert 0 < len(left) < 1000
+    np.testing.assert_array_equal(np.delete(failed, left, 0), np.delete(gaps < 0, left, 0))
+    assert failed[gaps < -1e-11].all()
+
+
+def test_a_base_case_with_integrated_shocks_matches_stored_paths(brute_force):
+    network, model, failed, alone, _ = brute_force
+    base = BaseCase(0.01)
+    base.value(Simulation(network, model, Options(2**14, 0, "auto", "sobol"), smooth=True))
+    assert_matches(base.risk.firms, "fundamental", alone)
+    assert_matches(base.risk.firms, "contagious", failed & ~alone)
+    assert_matches(base.risk.tables, "joint", failed[:, :, None] & failed[:, None])
