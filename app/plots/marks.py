@@ -20,7 +20,7 @@ from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
 MOST_DECADES = 16
 # A scale of rows reaches at least this many powers of ten below the median value.
 DECADES_BELOW = 3.5
-MANY_POINTS = 80
+MANY_POINTS, MOST_POINTS = 80, 160
 # A figure with more rows than this has its scale at the top too.
 TALL_ROWS = 30
 ANNOTATED_FIRMS = 10
@@ -127,6 +127,12 @@ def dot_rows(
 
 
 def dots_by_count(ax: Axes, counts: Array, series: Mapping[str, Points], measure: str) -> Axes:
+    if len(counts) > MOST_POINTS:
+        # More points would only overlap, and make the picture's file large.
+        spread = np.linspace(0, len(counts) - 1, MOST_POINTS).round().astype(int)
+        kept = np.union1d(spread, [1])
+        counts = counts[kept]
+        series = {key: Points(*(part[kept] for part in points)) for key, points in series.items()}
     if not dots(ax, counts, series, upright=True, ceiling=1):
         return axes.say(ax, "No count has a probability to show.")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -4,8 +4,8 @@ import math
 
 MISSING = "n/a"
 MOST_DIGITS = 10
-# In a sentence, an error above this part of its figure is shown.
-ROUGH = 0.1
+# In a sentence, a figure is "about" from the first relative error, and has a ± from the second.
+ROUGH, UNSURE, ABOUT = 0.1, 0.25, "about "
 SMALLEST_PERCENT = 1e-4
 
 
@@ -60,9 +60,11 @@ def rounded(value: float, error: float = 0.0) -> str:
     if not math.isfinite(error):
         return estimate(value, error)
     last = _exponent(value or error) - 2
-    if error > ROUGH * abs(value):
+    if error > UNSURE * abs(value):
         last = _exponent(error)
         return f"{number(round(value, -last))} ± {number(round(error, -last))}"
+    if error > ROUGH * abs(value):
+        return ABOUT + number(round(value, -min(_exponent(error) + 1, last + 2)))
     if error:
         # The last digit is no finer than twice the error, but there are always two.
         last = min(max(last, math.ceil(math.log10(2 * error))), last + 1)
@@ -81,7 +83,7 @@ def chance(value: float, error: float, upper: float | None = None) -> str:
             return f"below {bound(100 * limit).removeprefix('< ')}%"
         return f"below {_odds(limit, is_bound=True)}"
     if 0 < value < SMALLEST_PERCENT:
-        return "roughly " * int(error > ROUGH * value) + _odds(value)
+        return ABOUT * int(error > ROUGH * value) + _odds(value)
     if 0.9995 <= value - 2 * error < 1:
         return "over 99.9%"
     return rounded(100 * value, 100 * error).replace(" ±", "% ±") + "%"

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from dataclasses import replace
 from importlib.resources import files
 
 from crosshold.models.network import UNIT_NOTE, Network
@@ -17,6 +18,7 @@ from crosshold.text import heading, printable
 
 # A table of up to the first number of rows is whole, and a longer one is cut to the second.
 MAIN_ROWS, ALL_ROWS = (60, 25), (250, 100)
+GLANCE = 15
 
 
 def report_html(result: Result, network: Network | None = None) -> str:
@@ -40,7 +42,7 @@ def report_html(result: Result, network: Network | None = None) -> str:
         unit=result.unit,
         notes=[note for note in dict.fromkeys(result.notes) if not note.startswith(UNIT_NOTE)],
         figures=[(chart, image_address(chart)) for chart in charts],
-        views=[view.cells(*MAIN_ROWS, result.unit) for view in summary.views],
+        views=[_ranked(view).cells(*MAIN_ROWS, result.unit) for view in summary.views],
         tables=tables,
         has_errors=any("±" in cell for t in tables.values() for row in t.rows for cell in row),
         settings={heading(key): plain(value) for key, value in result.settings.items()},
@@ -55,6 +57,14 @@ def report_html(result: Result, network: Network | None = None) -> str:
 
 def _part(name: str) -> str:
     return files("crosshold.report").joinpath(f"template/{name}").read_text(encoding="utf-8")
+
+
+def _ranked(view: View) -> View:
+    """A table that is too long to take in at a glance starts with its largest rows."""
+    if view.rank is None or len(view.frame) <= GLANCE:
+        return view
+    frame = view.frame.sort_values(view.rank, ascending=False, kind="stable", key=abs)
+    return replace(view, frame=frame)
 
 
 def _all_tables(result: Result) -> dict[str, Cells]:

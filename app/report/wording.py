@@ -15,6 +15,8 @@ Row: TypeAlias = "pd.Series[Any] | pd.DataFrame"
 LONGEST_NAME = 60
 # How often noise alone may pass for a finding, and the fewest replicates behind an error.
 FALSE_ALARMS, REPLICATES = 0.01, 32
+# A change of less than this part of a figure is slight.
+MATERIAL = 0.05
 _SIZES = ("", "thousand", "million", "billion", "trillion")
 _SIZED_UNIT = re.compile(rf"([A-Z]{{3}}|[€£$¥])(?: ({'|'.join(_SIZES[1:])})s?)?")
 
@@ -65,7 +67,8 @@ def money(value: float, unit: str, error: float = 0.0) -> str:
         step = 1 if size else 2
         value, error, size = value / 1000**step, error / 1000**step, size + step
     currency = found[1] + " " * found[1].isalpha()
-    return f"{currency}{numerals.rounded(value, error)} {_SIZES[size]}".strip()
+    _, about, figure = numerals.rounded(value, error).rpartition(numerals.ABOUT)
+    return f"{about}{currency}{figure} {_SIZES[size]}".strip()
 
 
 def probability(row: Row, key: str) -> str:

@@ -10,7 +10,9 @@ from crosshold.report.kinds.capital import with_breaches
 from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, amount, named, probability, several_of, summarise
 from crosshold.report.views import View
-from crosshold.report.wording import leader, opening
+from crosshold.report.wording import MATERIAL, leader, opening, stands_clear
+
+FEW_COUNTS = 15
 
 
 @summarise.register
@@ -20,9 +22,12 @@ def risk_summary(result: RiskResult) -> Summary:
     counts, contributions = tables["default_count"].iloc[1:], tables["contributions"]
     level = tables["tail"].index.max()
     at_level = contributions[contributions.index.get_level_values("level") == level]
+    # Beyond the counts that enough paths reached, the rows only repeat a bound.
+    reached = int((counts["effective_paths"] >= ENOUGH_PATHS).sum()) + 3
+    most = reached if reached <= FEW_COUNTS else None
     views = [
         View(f"Default probabilities by cause ({measure})", tables["firms"], causes, causes[0]),
-        View(f"Number of defaults ({measure})", counts, ("probability", "at_least")),
+        View(f"Number of defaults ({measure})", counts, ("probability", "at_least"), most=most),
         View("Outside creditors' losses at maturity", tables["tail"]),
         View("Contributions to those losses", at_level, rank="expected_shortfall"),
     ]
@@ -127,11 +132,17 @@ def _strongest_link(result: Result) -> list[str]:
     if "conditional" not in result.tables or len(firms) < 2:
         return []
     first = str(firms["default_probability"].idxmax())
+    if firms["effective_paths"][first] < ENOUGH_PATHS:
+        return []
     given = {key: result.tables[key].loc[first] for key in ("conditional", "conditional_se")}
-    who, row, is_alone = leader(pd.DataFrame(given).drop(first).fillna(0), "conditional")
-    if not (is_alone and row["conditional"]) or firms["effective_paths"][first] < ENOUGH_PATHS:
+    others = firms.assign(**given).drop(first)
+    others["rise"] = others["conditional"] - others["default_probability"]
+    others["rise_se"] = others["conditional_se"] + others["default_probability_se"]
+    who, row, is_alone = leader(others, "rise")
+    is_clear = is_alone and stands_clear(row, "rise", len(others))
+    if not (is_clear and row["rise"] > MATERIAL * row["default_probability"]):
         return []
     return [
-        f"If {named([first])} defaults, {who} is the likeliest to default too, at "
-        f"{probability(row, 'conditional')}."
+        f"If {named([first])} defaults, the default probability of {who} rises most: from "
+        f"{probability(row, 'default_probability')} to {probability(row, 'conditional')}."
     ]

@@ -18,14 +18,12 @@ from crosshold.report.kinds.sales import case_name, with_channels
 from crosshold.report.numerals import bound, number
 from crosshold.report.summary import Summary, amount, named, probability, several_of, summarise
 from crosshold.report.views import View
-from crosshold.report.wording import Topic, leader, margin, money, stands_clear
+from crosshold.report.wording import MATERIAL, Topic, leader, margin, money, stands_clear
 from crosshold.text import counted
 
 # The costliest scenarios get a sentence and a table of their own.
 DETAILED = 5
 HARDEST_HIT = 10
-# A change of less than this part of the base case is slight.
-MATERIAL = 0.05
 _MOVE = "default_probability_change"
 _CHANGES = ("default_probability", _MOVE, "debt_change", "equity_change")
 _TOLL = ("defaults", "fundamental", "contagion", "rounds", "asset_loss", "outside_creditor_loss")
@@ -149,7 +147,7 @@ def _hardest_hit(before: pd.DataFrame, after: pd.DataFrame, scenarios: int) -> s
     if row[_MOVE] > 0 and is_material and stands_clear(row, _MOVE, len(after) * scenarios):
         if not is_alone:
             rise = amount(row, _MOVE, 100)
-            return f"Hit hardest is {who}, with a default probability {rise} points higher."
+            return f"Default probabilities rise by up to {rise} percentage points, for {who}."
         return (
             f"Hit hardest is {who}, whose default probability goes from "
             f"{probability(start, 'default_probability')} to "

@@ -29,6 +29,7 @@ def test_a_rounded_figure_is_true_to_two_or_three_digits(size, relative, sign):
     ("text", "expected"),
     [
         (rounded(0.52, 0.31), "0.5 ± 0.3"),
+        (money(2840, "EUR million", 310), "about EUR 3 billion"),
         (money(329_011, "EUR million"), "EUR 329 billion"),
         (money(999.7, "USD million"), "USD 1 billion"),
         (money(-2.5e6, "€"), "€-2.5 million"),
@@ -73,6 +74,12 @@ def test_correlation_hits_no_firm_that_stands_alone(seed):
     assert "or more defaults goes from" in spike
 
 
+@pytest.mark.parametrize("correlation", [0.0, 0.8])
+def test_a_default_is_said_to_endanger_another_firm_only_if_it_does(correlation):
+    result = ch.systemic_risk(ch.Network([1, 1]), ch.Merton([1.1, 1.3], 0.2, correlation), 4096)
+    assert ("rises most" in findings_of(result)) == (correlation > 0)
+
+
 def test_the_unit_reaches_findings_tables_and_axes():
     network = ch.Network([9000], unit="EUR million")
     result = ch.cascade(network, ch.Merton([9500], 0.1), {"x": {"on": "assets", "to": 6000}})
@@ -95,7 +102,9 @@ def test_the_page_stays_small_for_5000_firms(result_of):
     small = result_of("price")
     names = pd.Index([f"Firm {k}" for k in range(5000)], name="name")
     firms = small.firms.iloc[np.arange(5000) % 3].set_axis(names)
-    tables = {"firms": firms, **{key: small.tables[key] for key in ("system", "default_count")}}
+    counts = small.default_count.iloc[[0, *[1] * 5000]]
+    counts.index = pd.RangeIndex(5001, name="defaults")
+    tables = {"firms": firms, "system": small.system, "default_count": counts}
     page = report_html(ch.PriceResult(tables, small.settings))
     assert len(page) < 300_000
     assert "of 5,000 rows, by default probability" in page
