@@ -94,6 +94,8 @@ def draft_system(files: Sequence[Path], folder: Path) -> Draft:
         )
         top = [*_comment(f"FILL IN: {questions[-1]}"), *top]
     top += _holdings_left(figures, guesses)
+    top += ["# Reports show the unit of amounts that the headers state, or else this one."]
+    top += ['# unit = "EUR million"']
     for place in (place for place in places if place not in guesses):
         top += _comment(f"{place} is not used: {reasons[place]}")
     is_market = "volatility" not in figures and (

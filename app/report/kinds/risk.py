@@ -135,7 +135,7 @@ def _strongest_link(result: Result) -> list[str]:
     if firms["effective_paths"][first] < ENOUGH_PATHS:
         return []
     given = {key: result.tables[key].loc[first] for key in ("conditional", "conditional_se")}
-    others = firms.assign(**given).drop(first)
+    others = firms.join(pd.DataFrame(given)).drop(first)
     others["rise"] = others["conditional"] - others["default_probability"]
     others["rise_se"] = others["conditional_se"] + others["default_probability_se"]
     who, row, is_alone = leader(others, "rise")
