@@ -9,13 +9,14 @@ import scipy.linalg  # noqa: F401  (numba's matrix products use SciPy's BLAS)
 from numba.core.registry import cpu_target
 
 from crosshold.engine.kernels.cache import KernelCache
+from crosshold.engine.kernels.pipelines import HelperPipeline, KernelPipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile without the GIL, and cache on disk wherever a folder is writable."""
-    return _cached(_compiled(function, nogil=True, _nrt=True))
+    return _cached(_compiled(function, KernelPipeline, nogil=True, _nrt=True))
 
 
 def kernel_without_allocation(function: Function) -> Function:
@@ -23,19 +24,21 @@ def kernel_without_allocation(function: Function) -> Function:
 
     Those are atomic, and on small networks they cost more than the arithmetic.
     """
-    return _cached(_compiled(function, nogil=True, _nrt=False))
+    return _cached(_compiled(function, KernelPipeline, nogil=True, _nrt=False))
 
 
 def inlined(function: Function) -> Function:
     """A helper that is compiled into each kernel that calls it."""
-    unwrapped = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return _compiled(function, forceinline=True, _nrt=False, **unwrapped)
+    options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+    return _compiled(function, HelperPipeline, **options)
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def _compiled(function: Function, pipeline: type, **options: bool) -> Function:
+    options |= {"no_cfunc_wrapper": True}
     # `_nrt` is private. Where numba no longer has it, kernels are slower but still right.
     known = {key: value for key, value in options.items() if hasattr(cpu_target.options, key)}
-    return cast(Function, numba.njit(error_model="numpy", **known)(function))
+    compile_it = numba.njit(error_model="numpy", pipeline_class=pipeline, **known)
+    return cast(Function, compile_it(function))
 
 
 def _cached(compiled: Function) -> Function:

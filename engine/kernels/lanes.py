@@ -1,4 +1,4 @@
-"""Eight floats as one value inside kernels.
+"""Eight floats, or 32 *wide* ones, as one value inside kernels.
 
 LLVM maps these to whatever vector registers the machine has. Its automatic vectoriser handles
 the short loops of the solvers badly: their set-up costs more than their work. `load`, `item`
@@ -15,26 +15,29 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from crosshold.models.arrays import Array
 
 LANES = 8
+# Enough sums at once that no addition waits for the one before.
+WIDE = 32
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__(name="Lanes")
+    def __init__(self, count: int) -> None:
+        self.count = count
+        super().__init__(name=f"Lanes{count}")
 
 
 class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, ir.VectorType(ir.DoubleType(), numba_type.count))
 
 
 register_model(_LanesType)(_LanesModel)
-_lanes = _LanesType()
+_lanes, _wide = _LanesType(LANES), _LanesType(WIDE)
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
@@ -51,23 +54,44 @@ def zeros(*shape: int) -> Array:
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    return builder.bitcast(builder.gep(data, [args[1]]), _VECTOR.as_pointer())
+    """Of an item. numba's own way copies the whole array record, which is slow to compile."""
+    field = context.data_model_manager[signature.args[0]].get_field_position("data")
+    return builder.gep(builder.extract_value(args[0], field), [args[1]])
 
 
-@_intrinsic
-def load(typing: Any, array: Any, start: Any) -> Any:
+def _load(kind: _LanesType) -> Callable[..., Any]:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=8)
+        address, vector = _address(context, builder, signature, args), context.get_value_type(kind)
+        return builder.load(builder.bitcast(address, vector.as_pointer()), align=8)
 
-    return _lanes(array, types.intp), emit
+    def load(typing: Any, array: Any, start: Any) -> Any:
+        return kind(array, types.intp), emit
+
+    return _intrinsic(load)
+
+
+def _splat(kind: _LanesType) -> Callable[..., Any]:
+    """The same number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        empty = context.get_value_type(kind)(None)
+        first = builder.insert_element(empty, args[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), kind.count)(None))
+
+    def splat(typing: Any, value: Any) -> Any:
+        return kind(types.float64), emit
+
+    return _intrinsic(splat)
+
+
+load, splat = _load(_lanes), _splat(_lanes)
+load_wide, splat_wide = _load(_wide), _splat(_wide)
 
 
 @_intrinsic
 def item(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        return builder.load(builder.gep(data, [args[1]]))
+        return builder.load(_address(context, builder, signature, args))
 
     return array.dtype(array, types.intp), emit
 
@@ -92,10 +116,14 @@ def gather(typing: Any, array: Any, start: Any, offsets: Any, first: Any) -> Any
 
 @_intrinsic
 def store(typing: Any, array: Any, start: Any, values: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _address(context, builder, signature, args), align=8)
+    """A vector, or one item."""
 
-    return types.none(array, types.intp, _lanes), emit
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, signature, args)
+        builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=8)
+
+    stored = values if isinstance(values, _LanesType) else array.dtype
+    return types.none(array, types.intp, stored), emit
 
 
 @_intrinsic
@@ -113,17 +141,6 @@ def prefetch(typing: Any, array: Any, start: Any) -> Any:
 
 
 @_intrinsic
-def splat(typing: Any, value: Any) -> Any:
-    """The same number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first = builder.insert_element(_VECTOR(None), args[0], ir.IntType(32)(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-
-    return _lanes(types.float64), emit
-
-
-@_intrinsic
 def total(typing: Any, values: Any) -> Any:
     """The sum of the lanes."""
 
@@ -137,11 +154,11 @@ def total(typing: Any, values: Any) -> Any:
 @_intrinsic
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
+        kind = ir.FunctionType(args[0].type, [args[0].type] * 3)
+        fused = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{a.count}f64")
         return builder.call(fused, args)
 
-    return _lanes(_lanes, _lanes, _lanes), emit
+    return a(a, a, a), emit
 
 
 @_intrinsic
@@ -149,7 +166,7 @@ def where_less(typing: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
 
-    return _lanes(_lanes, _lanes, _lanes, _lanes), emit
+    return a(a, a, a, a), emit
 
 
 @_intrinsic
@@ -157,26 +174,25 @@ def less_bits(typing: Any, a: Any, b: Any) -> Any:
     """An integer whose bit k says whether `a < b` in lane k."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(LANES))
+        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(a.count))
         return builder.zext(bits, ir.IntType(64))
 
-    return types.int64(_lanes, _lanes), emit
+    return types.int64(a, a), emit
 
 
 def _pairwise(instruction: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
     def pairwise(typing: Any, a: Any, b: Any) -> Any:
-        return _lanes(_lanes, _lanes), lambda _, builder, __, args: instruction(builder, *args)
+        return a(a, a), lambda _, builder, __, args: instruction(builder, *args)
 
     return _intrinsic(pairwise)
 
 
 def _define(symbol: Callable[..., Any], instruction: Callable[[Any, Any, Any], Any]) -> None:
-    operation = _pairwise(instruction)
-
-    def choose(a, b):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-        return (lambda a, b: operation(a, b)) if a == b == _lanes else None
-
-    overload(symbol)(choose)
+    """Lowered directly, since an `overload` would be compiled as a function of its own."""
+    type_callable(symbol)(lambda _: lambda a, b: a if a == b and a in (_lanes, _wide) else None)
+    lower_builtin(symbol, _LanesType, _LanesType)(
+        lambda _, builder, __, args: instruction(builder, *args)
+    )
 
 
 minimum = _pairwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))

@@ -89,7 +89,7 @@ def add_effects(
     effects: Array, rows: Indices, step: Array, count: int, worth: Array, at: int
 ) -> None:
     """Add `step[k]` times the row of `effects` that starts at `rows[k]`, for each k."""
-    width, i = effects.shape[3], 0
+    width, i = effects.shape[-1], 0
     while i + 4 * LANES <= width:
         a, b = load(worth, at + i), load(worth, at + i + LANES)
         c, d = load(worth, at + i + 2 * LANES), load(worth, at + i + 3 * LANES)
