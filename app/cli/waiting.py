@@ -7,7 +7,7 @@ from typing import Any
 
 from crosshold.cli.terminal import console, tell
 
-COMPILING = "Compiling the solver. Later runs reuse it and start at once."
+COMPILING = "Compiling what this run needs. That happens once: later runs reuse it."
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 import scipy.linalg  # noqa: F401  (numba's matrix products use SciPy's BLAS)
 from numba.core.registry import cpu_target
+from numba.core.types.misc import unliteral
 
 from crosshold.engine.kernels.cache import KernelCache
 from crosshold.engine.kernels.pipelines import HelperPipeline, KernelPipeline
@@ -30,7 +31,11 @@ def kernel_without_allocation(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A helper that is compiled into each kernel that calls it."""
     options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
-    return _compiled(function, HelperPipeline, **options)
+    helper: Any = _compiled(function, HelperPipeline, **options)
+    if template := getattr(helper, "get_call_template", None):
+        # numba would compile it again for each constant argument, and for a counter's first value.
+        helper.get_call_template = lambda args, named: template([*map(unliteral, args)], named)
+    return cast(Function, helper)
 
 
 def _compiled(function: Function, pipeline: type, **options: bool) -> Function:

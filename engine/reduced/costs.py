@@ -1,7 +1,7 @@
 """Default costs as a few rounds of a network that has none.
 
-Write α and β for the outside and inside recovery. Take the network with debts d / β and holdings
-of debt β M. Give a firm that is known to default the assets α a / β, and any other a + d / β - d.
+Write q and r for the outside and inside recovery. Take the network with debts d / r and holdings
+of debt r M. Give a firm that is known to default the assets q a / r, and any other a + d / r - d.
 The first kind then pays what the true equations say, and the second at least that. So values stay
 above every equilibrium, and a firm that is below its debt is known to default in the next round.
 A round that finds no such firm has found the greatest equilibrium.
@@ -31,9 +31,9 @@ MAX_ROUNDS = 32
 
 class Costs(NamedTuple):
     lift: Array
-    """d / β - d."""
+    """d / r - d."""
     kept: Array
-    """α / β."""
+    """q / r."""
     failing: Array
     """A firm with costs has defaulted below this value; one without has minus infinity."""
     safe: Array

@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, sparse
+from scipy import sparse
 
 from crosshold.models import arrays
 from crosshold.models.arrays import Array, ByFirm, ByPair, Names, Sparse
@@ -143,7 +143,9 @@ def _max_entropy(lent: Array, borrowed: Array) -> Array:
 
         lowest = max(math.log(product[hub]) - 5, -744)
         if mismatch(lowest) < 0:
-            mismatch(optimize.brentq(mismatch, lowest, 60, xtol=1e-15, maxiter=500))
+            from scipy.optimize import brentq  # slow to import
+
+            mismatch(brentq(mismatch, lowest, 60, xtol=1e-15, maxiter=500))
     amounts: Array = np.outer(lent + diagonal, borrowed + diagonal) / (1 + diagonal.sum())
     np.fill_diagonal(amounts, 0)
     error = max(abs(amounts.sum(axis=1) - lent).max(), abs(amounts.sum(axis=0) - borrowed).max())

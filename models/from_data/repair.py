@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import optimize
 from threadpoolctl import threadpool_limits
 
 from crosshold.models import arrays
@@ -82,7 +81,9 @@ def _nearest(target: Array) -> Array:
 
     # NumPy's and SciPy's thread pools take turns here, and would spin against each other.
     with threadpool_limits(1):
-        found = optimize.minimize(
+        from scipy.optimize import minimize  # slow to import
+
+        found = minimize(
             dual,
             np.zeros(len(target)),
             jac=True,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crosshold.engine.kernels.compiled import kernel
+from crosshold.engine.kernels.compiled import kernel_without_allocation
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.pricing.simulation.estimates import Estimate, effective_paths, means, ratio
 from crosshold.pricing.simulation.job import Block, Sums
@@ -45,7 +45,7 @@ class CountControl:
         conditional, paths = self._conditional, (block.weights, block.slots)
         control = conditional.control_defaults(block), conditional.control_chances(block)
         for key, members in self._sets.items():
-            _add_control(*paths, *control, members, sums[key])
+            _add_control(*paths, *control, members, sums[key], *np.zeros((2, len(members) + 3)))
 
 
 def counts(simulation: Simulation, sums: Sums, key: str, contagion: float) -> Counts:
@@ -92,7 +92,7 @@ def _one_path(hits: Array, squares: Array) -> Array:
     return np.nan_to_num(ratio(squares.sum(axis=0), hits.sum(axis=0)))
 
 
-@kernel
+@kernel_without_allocation
 def _add_control(
     weights: Array,
     slots: Indices,
@@ -100,9 +100,10 @@ def _add_control(
     chances: Array,
     members: Indices,
     sums: Array,
+    before: Array,
+    after: Array,
 ) -> None:
-    # Entry k + 1 is the probability of k defaults.
-    before, after = np.zeros(len(members) + 3), np.zeros(len(members) + 3)
+    """Entry k + 1 of the two buffers is the probability of k defaults."""
     for s in range(len(weights)):
         failed, size = 0, 1
         before[1] = 1.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from crosshold.engine.kernels.compiled import kernel
+from crosshold.engine.kernels.compiled import kernel_without_allocation
 from crosshold.engine.solver import BORDERLINE
 from crosshold.engine.waterfall import Terms, Waterfall
 from crosshold.models.arrays import Array, Indices
@@ -39,7 +39,7 @@ class Payoffs:
         if not self._is_simple:
             by_class = sums["loss"], sums["impaired"], sums["deadweight"]
             assets = self._waterfall.after_sales(block.assets, block.discount)
-            _add_classes(*paths, assets, self._terms, *by_class)
+            _add_classes(*paths, assets, self._terms, *by_class, np.empty(len(debt)))
 
 
 def with_class_sums(sums: Sums) -> Sums:
@@ -54,7 +54,7 @@ def with_class_sums(sums: Sums) -> Sums:
     }
 
 
-@kernel
+@kernel_without_allocation
 def _add_payoffs(
     value: Array,
     weights: Array,
@@ -78,7 +78,7 @@ def _add_payoffs(
         count[slot, failed] += weight
 
 
-@kernel
+@kernel_without_allocation
 def _add_squares(
     value: Array, weights: Array, slots: Indices, debt: Array, default: Array, count: Array
 ) -> None:
@@ -91,7 +91,7 @@ def _add_squares(
         count[slot, failed] += square
 
 
-@kernel
+@kernel_without_allocation
 def _add_classes(
     value: Array,
     weights: Array,
@@ -101,6 +101,7 @@ def _add_classes(
     loss: Array,
     impaired: Array,
     deadweight: Array,
+    payout: Array,
 ) -> None:
     floor, face, alpha, beta = (
         terms.floor,
@@ -109,7 +110,6 @@ def _add_classes(
         terms.inside_recovery,
     )
     classes, n = loss.shape[1:]
-    payout = np.empty(n)
     for s in range(len(value)):
         weight, slot = weights[s], np.uint64(slots[s])
         for i in range(n):
