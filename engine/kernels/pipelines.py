@@ -9,6 +9,9 @@ from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import NativeLowering
+
+from crosshold.engine.kernels.lowering import ShortLowering
 
 
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
@@ -37,6 +40,12 @@ class KernelPipeline(Compiler):  # type: ignore[misc]
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+    def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
+        for steps in (pipeline.passes for pipeline in pipelines):
+            steps[:] = [(ShortLowering if x is NativeLowering else x, text) for x, text in steps]
+        return pipelines
 
 
 class HelperPipeline(KernelPipeline):
