@@ -54,7 +54,7 @@ def fit(network: Network, market: Merton, targets: Targets, options: Options, qu
     best, steps = search(problem)
     values[[ASSETS, VOLATILITY]] = best.model.assets, best.model.volatility
     if problem.targets.free.any():
-        errors[[ASSETS, VOLATILITY]] = uncertainty.errors(problem, best)
+        errors[[ASSETS, VOLATILITY]] = uncertainty.errors(problem.near(best), best)
     for key, figure in best.figures.items():
         values[key, holds], errors[key, holds] = figure.value[holds], figure.error[holds]
     run = {"paths": options.paths, "seed": options.seed, "method": resolve(options.method).name}

@@ -1,7 +1,6 @@
 """Newton's method for firms that hold something. Anderson mixing corrects inexact slopes."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,8 @@ from crosshold.pricing.calibration.trials import Problem, Trial
 MAX_STEPS, MEMORY = 40, 4
 TOLERANCE = 1e-8
 # On fixed paths a delta moves in steps, so residuals stop falling somewhere below their standard
-# errors. The search ends once they are within this part of them.
-WITHIN_ERROR = 0.25
+# errors. The search ends once they are within this part of them, and no larger than `CLOSE`.
+WITHIN_ERROR, CLOSE = 0.25, 2e-3
 # Noise can put a fit that is near a bound, such as zero volatility, beyond it. The nearest
 # parameters are then accepted if they miss by no more than so many standard errors.
 WITHIN_NOISE = 5.0
@@ -30,8 +29,6 @@ LARGEST_MISS, LARGEST_PROBABILITY_MISS = 0.02, 0.25
 FIRST_FACTOR, LARGEST_FACTOR = 2.0, 5.0
 # Within this relative miss the equations are nearly linear.
 NEAR = 0.3
-# From so many firms, the first steps take this part of the paths.
-MANY_FIRMS, ROUGH_PART, FEWEST_PATHS = 8, 16, 2048
 
 
 class Outcome(NamedTuple):
@@ -43,15 +40,14 @@ class Outcome(NamedTuple):
 
 def search(problem: Problem) -> tuple[Trial, int]:
     """The best trial, and the number of simulations."""
-    unknowns, options, steps = first_guess(problem), problem.options, 0
+    unknowns, steps, enough = first_guess(problem), 0, 0.01
     highest = 2 * unknowns[1] / np.maximum(unknowns[0], 1e-300)
-    if problem.network.size >= MANY_FIRMS and options.paths >= 4 * FEWEST_PATHS:
-        rough = replace(options, paths=max(options.paths // ROUGH_PART, FEWEST_PATHS))
-        best, steps, _ = _iterate(replace(problem, options=rough), unknowns, highest, 0.5)
+    if (rough := problem.rough()) is not problem:
+        (best, steps, _), enough = _iterate(rough, unknowns, highest, 0.5), WITHIN_ERROR
         # The larger noise may have driven a volatility to 0, where it has no slope.
         noise = np.linalg.norm(best.solve(best.noise)[:, 1], axis=0)
         unknowns = np.maximum(best.unknowns, [0 * noise, np.minimum(noise, unknowns[1])])
-    found = _iterate(problem, unknowns, highest, 0.01)
+    found = _iterate(problem, unknowns, highest, enough)
     if _is_missed(found.best, problem.targets).any():
         raise _refusal(found.best, problem.targets, found.pressed, steps + found.steps)
     return found.best, steps + found.steps
@@ -65,7 +61,7 @@ def _iterate(problem: Problem, unknowns: Array, highest: Array, enough: float) -
     pressed: Indices = np.zeros(unknowns.shape, dtype=np.int64)
     for steps in range(1, MAX_STEPS + 1):
         if (
-            (np.abs(best.residual) <= np.maximum(enough * best.error, TOLERANCE)).all()
+            (np.abs(best.residual) <= np.clip(enough * best.error, TOLERANCE, CLOSE)).all()
             or (idle >= 2 and not is_loose(best).any())
             or (idle >= 4 and not _is_missed(best, problem.targets).any())
             or (idle >= 3 and np.abs(pressed).max() > 8)
@@ -103,7 +99,7 @@ def _misses(trial: Trial) -> Array:
 
 def is_loose(trial: Trial) -> Mask:
     """The firms that miss a target by more than a small part of its error."""
-    allowed = np.clip(WITHIN_ERROR * trial.error, 1e-6, 2e-3)
+    allowed = np.clip(WITHIN_ERROR * trial.error, 1e-6, CLOSE)
     return np.asarray((np.abs(trial.residual) > allowed).any(axis=0))
 
 

@@ -8,7 +8,7 @@ Merton's single-firm model, which takes out the leverage and moves nearly like t
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtri
@@ -34,6 +34,8 @@ from crosshold.pricing.simulation.run import Simulation
 
 # A delta with a larger standard error than this misleads more than a guess does.
 NOISY_DELTA = 0.1
+# From so many firms, rough trials take this part of the paths.
+MANY_FIRMS, ROUGH_PART, FEWEST_PATHS = 8, 16, 2048
 
 
 class Equations(NamedTuple):
@@ -100,6 +102,23 @@ class Problem:
     """Gives the correlation, the rate, the maturity and the jumps."""
     targets: Targets
     options: Options
+    shift: tuple[Array | float, Array | float] = (0.0, 0.0)
+    """Added to every gap, and to every residual."""
+
+    def rough(self) -> Self:
+        """The problem on fewer paths, where that saves much."""
+        paths = self.options.paths
+        if self.network.size < MANY_FIRMS or paths < 4 * FEWEST_PATHS:
+            return self
+        fewer = max(paths // ROUGH_PART, FEWEST_PATHS)
+        return replace(self, options=replace(self.options, paths=fewer))
+
+    def near(self, fit: Trial) -> Self:
+        """The rough problem, shifted to agree with this trial. Changes need few paths."""
+        if (rough := self.rough()) is self:
+            return self
+        seen = rough.trial(fit.unknowns, fit)
+        return replace(rough, shift=(fit.gap[0] - seen.gap[0], fit.residual - seen.residual))
 
     def trial(self, unknowns: Array, like: Trial | None = None) -> Trial:
         """With `like`, on the very paths of that trial, so that the two differ without noise."""
@@ -136,7 +155,8 @@ class Problem:
         for key, figure in figures.items():
             residual[key] = np.nan_to_num(figure.value / wanted[key] - 1, nan=-1)
             error[key] = np.nan_to_num(figure.error / wanted[key])
-        residual, error = targets.chosen(residual), targets.chosen(error)
+        gap += self.shift[0]
+        residual, error = targets.chosen(residual) + self.shift[1], targets.chosen(error)
         return Trial(
             model, figures, residual, error, gap, unseen, jacobian, at_risk, held_risk, run
         )

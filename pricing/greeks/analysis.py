@@ -1,6 +1,5 @@
 """Greeks of every firm's debt, equity and default probability, as tables."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +13,8 @@ from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.greeks import unseen
 from crosshold.pricing.greeks.defaults import DefaultGreeks
-from crosshold.pricing.greeks.differences import PRECISION, Parameter, bumped, own_slopes
+from crosshold.pricing.greeks.differences import PRECISION, Parameter, bumped
+from crosshold.pricing.greeks.jumps import STEP_ERROR, JumpCounts
 from crosshold.pricing.greeks.sensitivities import Sensitivities, require_small_enough
 from crosshold.pricing.prices.price import support_cautions, warn
 from crosshold.pricing.result import Result, Table, class_index, firm_index
@@ -27,6 +27,7 @@ from crosshold.pricing.simulation.estimates import (
     table,
 )
 from crosshold.pricing.simulation.executors import ExecutorLike
+from crosshold.pricing.simulation.job import Together
 from crosshold.pricing.simulation.options import Options, Progress
 from crosshold.pricing.simulation.run import Simulation, aligned_model
 from crosshold.pricing.simulation.samplers import SamplerName
@@ -106,33 +107,29 @@ def greeks(
         )
     simulation = Simulation(network, model, options)
     with single_threaded_blas():
-        defaults = DefaultGreeks(simulation.conditional)
-        found = Sensitivities.run(simulation, model, defaults=defaults)
+        defaults, jumps = DefaultGreeks(simulation.conditional), JumpCounts(simulation, model)
+        found = Sensitivities.run(simulation, model, defaults=Together([defaults, jumps]))
         by_name = _with_defaults(found, defaults)
         notes, cautions = _fill_by_bumping(found, defaults.undefined, by_name)
     if network.has_costs:
         notes.insert(0, "Default costs make payments jump, so these are likelihood-ratio Greeks.")
-    tables = {"firms": _firm_table(found, by_name), **_matrix_tables(network, by_name)}
+    tables = {"firms": _firm_table(found, by_name, jumps), **_matrix_tables(network, by_name)}
     notes += warn(cautions + support_cautions(found.valuation, "Greeks"))
     return GreeksResult(tables, **simulation.described(*notes))
 
 
 def _with_defaults(found: Sensitivities, defaults: DefaultGreeks) -> dict[str, _Greek]:
     model, valuation, reach = found.model, found.valuation, found.reach
-    simulation, conditional = valuation.simulation, valuation.simulation.conditional
-    threshold = np.maximum(simulation.network.total_debt - conditional.usual_income, 0)
-    sampled, size = defaults.jackknives(valuation.sums), simulation.waterfall.terms.scale
-    units = 1 / np.where(model.assets > 0, model.assets, np.inf), math.sqrt(model.maturity)
+    simulation, (sampled, own) = valuation.simulation, defaults.slopes(valuation.sums, model)
     floors = unseen.price_floors(valuation, model, reach, found.is_scaled)
     missed = valuation.unseen.default * simulation.feedback.is_affected
     chance_floors = unseen.default_floors(
         missed, np.asarray(valuation.defaults.upper), model, reach
     )
     by_name = {}
-    for k, (name, key) in enumerate(PARAMETERS.items()):
-        own = np.diag(own_slopes(lambda law: law.chance_below(threshold), model, key, size))
-        claims, chance = getattr(found, name), sampled[:, k] * units[k] * (reach > 0) + own
-        least = np.array([*floors[k], chance_floors[k] + PRECISION * np.abs(own)])
+    for k, name in enumerate(PARAMETERS):
+        claims, chance = getattr(found, name), sampled[:, k] * (reach > 0) + own[k]
+        least = np.array([*floors[k], chance_floors[k] + PRECISION * np.abs(own[k])])
         rounding = np.abs(claims[0] * simulation.is_exact[:, None]).min(axis=0)
         least[:2] += PRECISION * rounding
         by_name[name] = _Greek(claims, chance, least)
@@ -171,7 +168,7 @@ def _fill_by_bumping(
     return [], [f"{cause} some Greeks that move them are NaN. Use a stress test for a finite move."]
 
 
-def _firm_table(found: Sensitivities, by_name: dict[str, _Greek]) -> pd.DataFrame:
+def _firm_table(found: Sensitivities, by_name: dict[str, _Greek], jumps: JumpCounts) -> pd.DataFrame:
     valuation, model, delta, vega = found.valuation, found.model, by_name["delta"], by_name["vega"]
     importance = delta.claims.sum(axis=(1, 2))
     at_risk = delta.least[1] @ (model.assets * model.volatility)
@@ -188,14 +185,17 @@ def _firm_table(found: Sensitivities, by_name: dict[str, _Greek]) -> pd.DataFram
         "rank": np.asarray(pd.Series(importance[0]).rank(ascending=False, method="min")),
     }
     prices = {"debt": (valuation.debt, slice(-1)), "equity": (valuation.equity, slice(-1, None))}
+    by_jumps = jumps.slopes(valuation, delta.claims)
     for k, (name, (price, claims)) in enumerate(prices.items()):
-        # The rate and the maturity act only through growth, dispersion and discounting.
+        # The rate and the maturity act only through growth, dispersion, jumps and discounting.
         carry = (delta.claims[:, claims] @ model.assets).sum(axis=1) - price
         dispersion = (vega.claims[:, claims] @ model.volatility).sum(axis=1)
-        least = delta.least[k] @ model.assets, vega.least[k] @ model.volatility
+        jumping = by_jumps[:, claims].sum(axis=1)
+        missed = delta.least[k] @ jumps.exposure + STEP_ERROR * np.abs(jumping[0])
+        least = delta.least[k] @ model.assets, vega.least[k] @ model.volatility + 2 * missed
         figures[f"{name}_rho"] = Estimate.of(model.maturity * carry, model.maturity * least[0])
         figures[f"{name}_theta"] = Estimate.of(
-            -model.rate * carry - ratio(dispersion, 2 * model.maturity),
+            -model.rate * carry - ratio(dispersion + 2 * jumping, 2 * model.maturity),
             abs(model.rate) * least[0] + ratio(least[1], 2 * model.maturity),
         )
     return table(figures, firm_index(valuation.simulation.network))

@@ -72,13 +72,6 @@ class DefaultGreeks:
                 found[diagonal] = direct[k, part].sum(axis=0)[is_smooth]
                 sums["default_greeks"][slot, k] += found * self._per_deviation
 
-    def jackknives(self, sums: Sums) -> Jackknife:
-        """Shape (rows, 2, n, n): what the firms' holdings add to their control's Greeks."""
-        found, n = mean(sums["default_greeks"], sums["drawn"]), self._conditional.law.size
-        whole = np.zeros((len(found), 2, n, n))
-        whole[:, :, self._conditional.firms] = found
-        return whole
-
     def slopes(self, sums: Sums, model: Merton) -> tuple[Jackknife, Array]:
         """Deltas and vegas in two parts: sampled (rows, 2, n, n), and in closed form (2, n, n)."""
         waterfall, usual = self._conditional.waterfall, self._conditional.usual_income
@@ -87,7 +80,9 @@ class DefaultGreeks:
             np.diag(own_slopes(lambda law: law.chance_below(threshold), model, key, size))
             for key in ("assets", "volatility")
         ]
-        sampled = self.jackknives(sums)
+        found = mean(sums["default_greeks"], sums["drawn"])
+        sampled = np.zeros((len(found), 2, model.size, model.size))
+        sampled[:, :, self._conditional.firms] = found
         sampled[:, 0] /= np.where(model.assets > 0, model.assets, np.inf)
         sampled[:, 1] *= math.sqrt(model.maturity)
         return sampled, np.array(own)

@@ -75,7 +75,7 @@ class Sensitivities:
             for key, sampled, direct in zip(KEYS, (delta, vega), (growth, 0 * growth), strict=True):
                 sampled *= reach > 0
                 _use_closed_forms(valuation, model, key, is_scaled, sampled)
-                _complete_in_place(simulation, claims, sampled, direct)
+                complete_in_place(simulation, claims, sampled, direct)
         found = delta[:, :-1], vega[:, :-1]
         return cls(model, valuation, *found, estimator.undefined, slots, reach, is_scaled)
 
@@ -117,13 +117,16 @@ def _use_closed_forms(
     sampled[:, :, exact, exact] = paid[:, exact]
 
 
-def _complete_in_place(
+def complete_in_place(
     simulation: Simulation, reference: Indices, sampled: Jackknife, direct: Array
 ) -> None:
     """The balance-sheet identity holds for derivatives too. The result is discounted."""
-    for row in sampled:
-        by_moved = row.transpose(2, 0, 1)
-        given = Expected(-by_moved[:, :-2], by_moved[:, -2], by_moved[:, -1])
-        found = complete(simulation.waterfall, reference, given, direct)
-        by_moved[:, :-2], by_moved[:, -2] = 0 - found.loss, found.equity
+    step = max(2**18 // sampled[0].size, 1)
+    for first in range(0, len(sampled), step):
+        rows = sampled[first : first + step].transpose(0, 3, 1, 2)
+        flat = rows.reshape(-1, *rows.shape[2:])
+        given = Expected(-flat[:, :-2], flat[:, -2], flat[:, -1])
+        found = complete(simulation.waterfall, reference, given, np.tile(direct, (len(rows), 1)))
+        flat[:, :-2], flat[:, -2] = 0 - found.loss, found.equity
+        rows[:] = flat.reshape(rows.shape)
     sampled *= simulation.model.discount
