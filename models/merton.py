@@ -69,7 +69,7 @@ class Merton(Immutable):
     names: Names | None
     series: Series
     """Averages a closed form over the jumps."""
-    _jump_terms: Terms
+    jump_terms: Terms
     _labelled: dict[str, Numbers]
 
     def __init__(
@@ -119,7 +119,7 @@ class Merton(Immutable):
             drift=drift,
             jumps=jumps,
             series=Series(terms),
-            _jump_terms=terms,
+            jump_terms=terms,
             names=None if names is None else firms,
             _labelled={key: _copied(values) for key, values in labelled.items()},
         )
@@ -149,18 +149,18 @@ class Merton(Immutable):
 
     @property
     def variance(self) -> Array:
-        jumps = self._jump_terms.log_moment(2) - 2 * self.compensation
+        jumps = self.jump_terms.log_moment(2) - 2 * self.compensation
         return np.asarray(self.forward**2 * np.expm1(np.minimum(self.deviation**2 + jumps, 200)))
 
     @property
     def has_jumps(self) -> Mask:
         """The firms that jumps can move."""
-        return np.asarray(self._jump_terms.expected.any(axis=0))
+        return np.asarray(self.jump_terms.expected.any(axis=0))
 
     @property
     def compensation(self) -> Array:
         """What is taken off log assets at maturity so that jumps leave their mean as it is."""
-        return self._jump_terms.log_moment(1)
+        return self.jump_terms.log_moment(1)
 
     @cached_property
     def arrivals(self) -> Arrivals:

@@ -12,6 +12,7 @@ from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.pricing.prices import unseen as unseen_errors
 from crosshold.pricing.prices.balance import Expected, expected_payoffs
 from crosshold.pricing.prices.counts import CountControl, Counts, counts
+from crosshold.pricing.prices.missed_jumps import with_missed_jumps
 from crosshold.pricing.prices.payoffs import Payoffs, with_class_sums
 from crosshold.pricing.prices.sales import Sales, unseen_chance
 from crosshold.pricing.prices.unseen import Unseen
@@ -128,6 +129,7 @@ class Valuation:
             found = unseen_errors.when_conditioned(simulation, self.sums, *means)
         else:
             found = unseen_errors.when_counted(simulation, self.sums, chance, impaired)
+        found = with_missed_jumps(found, simulation)
         is_open = ~simulation.is_exact & (simulation.network.total_debt > 0) & simulation.has_risk
         discount = simulation.model.discount
         units = (1, 1, discount, discount, discount)

@@ -65,25 +65,30 @@ class RandomSampler:
 class SobolSampler:
     correlation: Correlation
     firms: int
+    extras: int = 0
+    """The law's extra shocks, which take the last dimensions."""
     name: ClassVar[SamplerName] = "sobol"
     is_sobol = True
     largest_weight = 1.0
 
     def __post_init__(self) -> None:
-        width = dimensions(self.correlation, self.firms)
+        width = dimensions(self.correlation, self.firms) + self.extras
         require_at_most(width, MAX_DIMENSIONS, "Sobol dimensions", "Use sampler 'random'.")
 
     def stream(self, seed: np.random.SeedSequence, sizes: tuple[int, ...]) -> Stream:
-        draw = sobol_normals(seed, dimensions(self.correlation, self.firms), sum(sizes))
+        width = dimensions(self.correlation, self.firms)
+        draw = sobol_normals(seed, width + self.extras, sum(sizes))
 
-        def fill(shocks: Array, weights: Array) -> None:
-            normals = draw(len(shocks))
+        def fill(shocks: Array, weights: Array) -> Array | None:
+            drawn = draw(len(shocks))
+            normals = np.ascontiguousarray(drawn[:, :width])
             if isinstance(self.correlation, Uniform):
                 _reflect_first_onto_mean(normals, shocks, *_uniform_root(self.correlation))
-                return
-            if isinstance(self.correlation, Matrix):
-                _reflect_first_onto_mean(normals, normals, 1.0, 0.0)
-            correlate(self.correlation, normals, shocks)
+            else:
+                if isinstance(self.correlation, Matrix):
+                    _reflect_first_onto_mean(normals, normals, 1.0, 0.0)
+                correlate(self.correlation, normals, shocks)
+            return drawn if self.extras else None
 
         return fill
 

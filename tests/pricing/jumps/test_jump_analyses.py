@@ -55,6 +55,23 @@ def test_prices(system, sampler):
         assert (found["default_probability_se"] < 0.07 * right["default_probability"]).all()
 
 
+@pytest.mark.parametrize("sampler", ["auto", "sobol"])
+@pytest.mark.parametrize("intensity", [1e-5, 1e-4, 1e-3])
+def test_errors_cover_rare_jumps_beside_common_defaults(sampler, intensity):
+    model = model_with(ch.Jumps(intensity, -0.8, 0.15), volatility=[0.1, 0.2])
+    right = jump_pair.figures(PAIR, model)["debt"]
+    for seed in range(4):
+        found = ch.price(PAIR, model, PATHS, seed, sampler=sampler)
+        assert_within_errors(found.firms, "debt", right, 1e-9 * right)
+    assert found.settings["sampler"] == sampler.replace("auto", "importance")
+
+
+def test_sobol_points_stratify_the_jumps():
+    model = model_with(ch.Jumps(0.1, -0.5, 0.15))
+    sobol, random = (ch.price(PAIR, model, PATHS, sampler=s).firms for s in ("sobol", "random"))
+    assert (sobol["debt_se"] < random["debt_se"] / 3).all()
+
+
 def test_joint_defaults(system):
     found = ch.systemic_risk(*system, PATHS)
     pair = {key: found.tables[key].loc["A", "B"] for key in ("joint", "joint_se")}

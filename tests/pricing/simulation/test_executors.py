@@ -54,6 +54,13 @@ def test_threads_processes_and_dask(analysis, sampler, processes, client):
         assert_same_bits(analysis(NETWORK, MODEL, PATHS, sampler=sampler, **where), expected)
 
 
+def test_jumps_on_dask(client):
+    model = MODEL.replace(jumps=[ch.Jumps(0.1, -0.2, 0.1), ch.Jumps(0.02, -0.5, common=False)])
+    for sampler in ("sobol", "importance"):
+        expected = ch.price(NETWORK, model, 4096, sampler=sampler, workers=1)
+        assert_same_bits(ch.price(NETWORK, model, 4096, sampler=sampler, executor=client), expected)
+
+
 def test_a_dask_worker_that_is_killed_in_mid_run(client):
     victims = list(client.run(os.getpid).values())[:1]
 
