@@ -99,10 +99,12 @@ def _firms(ax: Axes, places: Array, areas: Array, names: list[str], result: Resu
     style: dict[str, Any] = {"s": areas, "edgecolors": axes.INK, "linewidths": 0.6, "zorder": 3}
     firms = pd.DataFrame() if result is None else result.tables.get("firms", pd.DataFrame())
     (x, y), chances = places.T, np.zeros(len(names))
-    if "default_probability" in firms and firms.index.nlevels == 1:
+    # In a fit, the plain column holds the targets.
+    key = "fitted_" * ("fitted_default_probability" in firms) + "default_probability"
+    if key in firms and firms.index.nlevels == 1:
         if not set(names) <= set(firms.index):
             raise InputError("The result has other firms than the network. Give its own network.")
-        chances = firms["default_probability"].loc[names].to_numpy()
+        chances = firms[key].loc[names].fillna(0).to_numpy()
     if result is None or not chances.any():
         ax.scatter(x, y, color="#dfe4e9", **style)
         return
