@@ -15,7 +15,6 @@ from crosshold.pricing.calibration.alone import Alone
 from crosshold.pricing.calibration.search import is_loose, search
 from crosshold.pricing.calibration.targets import ASSETS, PROBABILITY, VOLATILITY, Targets
 from crosshold.pricing.calibration.trials import Problem
-from crosshold.pricing.greeks.sensitivities import require_small_enough
 from crosshold.pricing.simulation.options import Options
 from crosshold.pricing.simulation.sampler_choice import MAX_SOBOL_FIRMS
 from crosshold.pricing.simulation.samplers import SamplerName
@@ -45,7 +44,6 @@ def fit(network: Network, market: Merton, targets: Targets, options: Options, qu
             market.replace(assets=assets, volatility=volatility), values, errors, holds, 0, {}
         )
 
-    require_small_enough(network)
     if options.sampler == "auto":
         is_rare = market.has_jumps.any() or (holds & (targets.given[PROBABILITY] | quoted)).any()
         plain: SamplerName = "sobol" if network.size <= MAX_SOBOL_FIRMS else "random"

@@ -92,10 +92,13 @@ def amount_at_risk(delta: Array, model: Merton) -> Array:
     return np.asarray(np.sqrt(np.maximum(variance, 0)))
 
 
+def most_firms(network: Network) -> int:
+    return int(MAX_MATRIX_FIRMS * math.sqrt(3 / (len(network.claims) + 1)))
+
+
 def require_small_enough(network: Network) -> None:
-    most = int(MAX_MATRIX_FIRMS * math.sqrt(3 / (len(network.claims) + 1)))
     remedy = "Greeks are matrices by pair of firms; use stress tests for the firms of interest."
-    require_at_most(network.size, most, "firms", remedy)
+    require_at_most(network.size, most_firms(network), "firms", remedy)
 
 
 def _use_closed_forms(
