@@ -13,6 +13,7 @@ from crosshold.files.writing.system import save_system
 from crosshold.models.correlation import Factors
 from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
+from crosshold.models.from_data.cds import cds_spread, default_probability_from_cds
 from crosshold.models.from_data.history import PriceEstimates, estimate_from_prices
 from crosshold.models.from_data.reconstruction import reconstruct
 from crosshold.models.from_data.repair import repair_correlation
@@ -23,6 +24,7 @@ from crosshold.models.generators import (
     random_network,
     ring_network,
 )
+from crosshold.models.jumps.sources import Jumps
 from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.output.record import load_result
@@ -75,6 +77,7 @@ __all__ = [
     "Guarantee",
     "InputError",
     "Iteration",
+    "Jumps",
     "KthToDefault",
     "LagStudy",
     "Merton",
@@ -102,12 +105,14 @@ __all__ = [
     "bounds",
     "calibrate",
     "cascade",
+    "cds_spread",
     "check_save",
     "clear",
     "compare_methods",
     "complete_network",
     "convex_network",
     "core_periphery_network",
+    "default_probability_from_cds",
     "each_firm_fails",
     "efficiency_study",
     "ensemble",

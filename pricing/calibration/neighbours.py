@@ -62,7 +62,9 @@ def from_neighbours(simulation: Simulation, model: Merton, like: Valuation | Non
         options = replace(simulation.options, paths=PILOT_PATHS, sampler="random", progress=None)
         like = Valuation.run(Simulation(network, model, options))
     parts = _parts_passed_on(like, model)
-    passed = [sparse.csr_array(held * part) for held, part in zip(network.claims, parts, strict=True)]
+    passed = [
+        sparse.csr_array(held * part) for held, part in zip(network.claims, parts, strict=True)
+    ]
     deltas, dropped = _deltas(sum(passed[1:], passed[0]), model)
     by_risk, at_risk = _risk(deltas, model)
     held_risk = _risk(sparse.csr_array(deltas - sparse.eye_array(n)), model)[1]
@@ -79,7 +81,7 @@ def from_neighbours(simulation: Simulation, model: Merton, like: Valuation | Non
     doubt += sum(held @ at_risk for held in passed[:-1])
     angle = np.minimum(np.nan_to_num(ratio(doubt, at_risk)), 1)
 
-    by_value, by_amount = _as_one_firm(valuation, model, deltas @ model.assets, at_risk)
+    by_value, by_amount = _as_one_firm(valuation, model, np.asarray(deltas @ model.assets), at_risk)
     # More risk moves value from a firm's most junior creditors to its shareholders.
     moved = (network.claims[-1] - network.claims[-2]) * (by_amount[0] * by_risk.diagonal())
     value = sparse.csr_array(sparse.hstack([deltas, moved]))
@@ -136,14 +138,14 @@ def _risk(deltas: Sparse, model: Merton) -> tuple[Sparse, Array]:
     exposures = deltas.copy()
     exposures.data *= amounts[columns]
     if isinstance(dependence, Matrix):
-        correlated = (exposures @ dependence.values)[rows, columns]
+        correlated = np.asarray(exposures @ dependence.values)[rows, columns]
     elif isinstance(dependence, Factors):
         correlated = exposures.data * dependence.own_variance[columns]
         for loading in dependence.loadings.T:
             correlated += (exposures @ loading)[rows] * loading[columns]
     else:
         rho = dependence.value
-        correlated = (1 - rho) * exposures.data + rho * (deltas @ amounts)[rows]
+        correlated = (1 - rho) * exposures.data + rho * np.asarray(deltas @ amounts)[rows]
     at_risk = np.sqrt(np.bincount(rows, exposures.data * correlated, model.size).clip(0))
     slopes = deltas.copy()
     slopes.data *= correlated / np.maximum(at_risk, 1e-300)[rows]

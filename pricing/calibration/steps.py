@@ -23,7 +23,10 @@ def solve(jacobian: Sparse, gaps: Array, free: Mask, size: Array) -> Array:
         return np.asarray(np.linalg.lstsq(matrix.toarray(), wanted)[0].T * size * free)
     own = _own_inverse(matrix)
     system = own @ matrix
-    steps = [gmres(system, row, rtol=1e-9, restart=40, maxiter=3)[0] for row in (own @ wanted).T]
+    steps = [
+        gmres(system, row, rtol=1e-9, restart=40, maxiter=3)[0]
+        for row in np.asarray(own @ wanted).T
+    ]
     return np.asarray(np.array(steps) * size * free)
 
 

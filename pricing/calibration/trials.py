@@ -126,7 +126,7 @@ class Problem:
     def trial(self, unknowns: Array, like: Trial | None = None) -> Trial:
         """With `like`, on the very paths of that trial, so that the two differ without noise."""
         model, targets, n = self._model(unknowns), self.targets, self.network.size
-        response = self._response(model, like and like.valuation)
+        response = self._response(model, like.valuation if like else None)
         valuation, wanted = response.valuation, targets.values
         figures = {
             EQUITY: Estimate.of(valuation.equity, valuation.unseen_equity),
@@ -157,7 +157,8 @@ class Problem:
         return Trial(model, figures, residual, error, gap, unseen, jacobian, *risks, valuation)
 
     def _response(self, model: Merton, like: Valuation | None) -> Response:
-        other, is_smooth = like and like.simulation, bool(self.targets.given[PROBABILITY].any())
+        other = like.simulation if like else None
+        is_smooth = bool(self.targets.given[PROBABILITY].any())
         simulation = Simulation(self.network, model, self.options, like=other, smooth=is_smooth)
         with single_threaded_blas():
             if other is not None and other.is_conditional:

@@ -7,6 +7,7 @@ moved by many errors, on the same paths, to see how far it must go before the fi
 """
 
 import numpy as np
+from scipy import sparse
 
 from crosshold.models.arrays import Array, Mask
 from crosshold.models.merton import MAX_VOLATILITY
@@ -66,7 +67,7 @@ def _probe(problem: Problem, fit: Trial, noise: Array, probed: Mask) -> tuple[Tr
             room > np.minimum(reach, at / 2), np.minimum(reach, room), -np.minimum(reach, at / 2)
         )
         outer = moved(far)
-        slopes = fit._replace(jacobian=(fit.jacobian + outer.jacobian) / 2)
+        slopes = fit._replace(jacobian=sparse.csr_array((fit.jacobian + outer.jacobian) * 0.5))
         error = _length(slopes.solve(noise))
         change = np.abs(slopes.solve(outer.gap[:1] - fit.gap[:1])[0])
         lack = np.nan_to_num(ratio(PROBE_ERRORS * error, change), nan=1)

@@ -168,7 +168,9 @@ def _fill_by_bumping(
     return [], [f"{cause} some Greeks that move them are NaN. Use a stress test for a finite move."]
 
 
-def _firm_table(found: Sensitivities, by_name: dict[str, _Greek], jumps: JumpCounts) -> pd.DataFrame:
+def _firm_table(
+    found: Sensitivities, by_name: dict[str, _Greek], jumps: JumpCounts
+) -> pd.DataFrame:
     valuation, model, delta, vega = found.valuation, found.model, by_name["delta"], by_name["vega"]
     importance = delta.claims.sum(axis=(1, 2))
     at_risk = delta.least[1] @ (model.assets * model.volatility)

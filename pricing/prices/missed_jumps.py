@@ -15,6 +15,7 @@ def with_missed_jumps(unseen: Unseen, simulation: Simulation) -> Unseen:
         return unseen
     face, missed = simulation.network.class_debt, min(chance, simulation.unseen / 2)
     default = np.minimum(missed, simulation.probability_bounds)
-    lost = np.minimum(size * face.sum(axis=0), face)
-    least = default, default * (face > 0), default * lost, default * size * face.sum(axis=0), 0
+    lost = size * face.sum(axis=0)
+    by_class = default * (face > 0), default * np.minimum(lost, face)
+    least = Unseen(default, *by_class, default * lost, 0 * default)
     return Unseen(*(np.maximum(*pair) for pair in zip(unseen, least, strict=True)))

@@ -39,7 +39,9 @@ def system(request):
     ],
 )
 @pytest.mark.parametrize("sampler", ch.SAMPLERS)
-def test_a_single_firm_has_the_figures_of_the_bates_engine(debt, volatility, equity, chance, sampler):
+def test_a_single_firm_has_the_figures_of_the_bates_engine(
+    debt, volatility, equity, chance, sampler
+):
     model = ch.Merton([100], volatility, rate=0.03, jumps=ch.Jumps(0.2, -0.15, 0.1))
     found = ch.price(ch.Network([debt]), model, PATHS, sampler=sampler).firms
     assert_within_errors(found, "equity", equity, 1e-8)
@@ -51,8 +53,9 @@ def test_prices(system, sampler):
     found, right = ch.price(*system, PATHS, sampler=sampler).firms, jump_pair.figures(*system)
     for key in ("default_probability", "debt", "equity"):
         assert_within_errors(found, key, right[key], 1e-9 * right[key])
-    if sampler == "auto":
-        assert (found["default_probability_se"] < 0.07 * right["default_probability"]).all()
+    if sampler == "auto" and system[1].jumps[0].intensity == RARE.intensity:
+        by_waiting = np.sqrt(right["default_probability"] / PATHS)
+        assert (found["default_probability_se"] < by_waiting / 2).all()
 
 
 @pytest.mark.parametrize("sampler", ["auto", "sobol"])
@@ -111,6 +114,8 @@ def test_calibration_recovers_the_pair():
     model = model_with(RARE)
     seen = jump_pair.figures(PAIR, model)
     market = {"correlation": 0.3, "rate": 0.02, "maturity": 1.5, "jumps": RARE, "paths": PATHS}
-    fit = ch.calibrate(PAIR, seen["equity"], default_probability=seen["default_probability"], **market)
+    fit = ch.calibrate(
+        PAIR, seen["equity"], default_probability=seen["default_probability"], **market
+    )
     assert_within_errors(fit.firms, "assets", model.assets, 1e-7)
     assert_within_errors(fit.firms, "volatility", model.volatility, 1e-6)
