@@ -13,6 +13,7 @@ from crosshold.files.writing.system import save_system
 from crosshold.models.correlation import Factors
 from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import AccuracyWarning, ConvergenceError, InputError
+from crosshold.models.fire_sales import FireSales
 from crosshold.models.from_data.cds import cds_spread, default_probability_from_cds
 from crosshold.models.from_data.history import PriceEstimates, estimate_from_prices
 from crosshold.models.from_data.reconstruction import reconstruct
@@ -73,6 +74,7 @@ __all__ = [
     "EnsembleResult",
     "Equilibrium",
     "Factors",
+    "FireSales",
     "GreeksResult",
     "Guarantee",
     "InputError",
