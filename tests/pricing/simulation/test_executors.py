@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info
 
 import crosshold as ch
 from crosshold.pricing.simulation import plan
+from sales_support import selling_system
 from support import random_network
 
 NETWORK = random_network(np.random.default_rng(0), 20, classes=2)
@@ -59,6 +60,17 @@ def test_jumps_on_dask(client):
     for sampler in ("sobol", "importance"):
         expected = ch.price(NETWORK, model, 4096, sampler=sampler, workers=1)
         assert_same_bits(ch.price(NETWORK, model, 4096, sampler=sampler, executor=client), expected)
+
+
+def test_fire_sales_and_capital_on_dask(client):
+    network, assets = selling_system(np.random.default_rng(0), 4, 50)
+    model, thin = ch.Merton(1.2 * assets.mean(axis=0), 0.1, 0.4), ch.Shock("impact", times=2)
+    here, there = (
+        ch.stress(network, model, {"thin": thin}, 2048, capital_ratio=0.05, **where)
+        for where in ({"workers": 1}, {"executor": client})
+    )
+    assert here.markets["discount_change"].any()
+    assert_same_bits(there, here)
 
 
 def test_a_dask_worker_that_is_killed_in_mid_run(client):
