@@ -6,7 +6,6 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import crosshold as ch
-from crosshold.models.draws.draws import Draws
 from sales_support import selling_system
 from support import assert_within_errors
 
@@ -120,7 +119,7 @@ def test_expected_losses_by_channel():
 
 def test_channels_of_draws_add_up():
     network, assets = selling_system(np.random.default_rng(3), 5, 2000)
-    found = ch.stress(network, Draws(assets), {"fall": ch.Shock("assets", times=0.9)})
+    found = ch.stress(network, ch.Draws(assets), {"fall": ch.Shock("assets", times=0.9)})
     np.testing.assert_allclose(found.channels.loc["fall", "own_shock"], 0.1 * assets.mean(axis=0))
     lost = [ch.clear(network, size * assets).fire_sale_loss.mean(axis=0) for size in (1, 0.9)]
     np.testing.assert_allclose(found.channels.loc["fall", "fire_sales"], lost[1] - lost[0])
