@@ -1,5 +1,6 @@
-"""Rare defaults on the 51 banks of the EBA's 2016 stress test."""
+"""Rare defaults on the 51 banks of the EBA's 2016 stress test, and the capital they need."""
 
+import time
 from functools import partial
 from pathlib import Path
 
@@ -44,3 +45,23 @@ def rare() -> None:
         spent = microseconds(Work(partial(run, paths), paths))[0] * paths / 1e6
         needed = plain * (1 - rarest) / rarest / TARGET**2
         row(label, rarest, f"{error(found):.1%}", float(z.abs().max()), paths, spent, round(needed))
+
+
+def capital() -> None:
+    if not FOLDER.exists():
+        print("Skipped: the EBA data (../shared/data/eba2016) is not part of the project")
+        return
+    network, model = ch.load(FOLDER / "system.toml")
+    ch.required_capital(network, model, 0.001, 256, alone=False)  # compiles
+    print("EBA system, a target of 0.1%, default options, one thread; checked with a fresh seed")
+    row("recovery", "banks", "capital", "its error", "seconds", "worst miss", "worst z")
+    for recovery in (1.0, 0.9):
+        system = network.replace(outside_recovery=recovery, inside_recovery=recovery)
+        start = time.process_time()
+        found = ch.required_capital(system, model, 0.001, workers=1)
+        spent, gets = time.process_time() - start, found.firms["capital"] > 0
+        fresh = ch.price(system, found.model, seed=1).firms[gets]
+        miss = (fresh["default_probability"] - 0.001).abs()
+        z = miss / np.hypot(*(t["default_probability_se"] for t in (fresh, found.firms[gets])))
+        total = found.system.loc["capital"].round().astype(int)
+        row(recovery, gets.sum(), *total, spent, f"{miss.max() / 0.001:.3%}", float(z.max()))

@@ -6,7 +6,7 @@ import warnings
 from ensembles import ensembles, hidden
 from fire_sales import fire_sale_errors, fire_sales
 from large import large
-from rare import rare
+from rare import capital, rare
 from reading import reading
 from throughput import networks, seniority, workers, workloads
 
@@ -14,7 +14,7 @@ import crosshold as ch
 
 SECTIONS = (
     *(workloads, workers, networks, seniority, rare, large, reading, ensembles, hidden),
-    *(fire_sales, fire_sale_errors),
+    *(fire_sales, fire_sale_errors, capital),
 )
 BENCHMARKS = {run.__name__: run for run in SECTIONS}
 warnings.simplefilter("ignore", ch.AccuracyWarning)

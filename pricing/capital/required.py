@@ -27,7 +27,7 @@ from crosshold.pricing.stored_model import model_of, stored
 
 SMALLEST_TARGET = 1e-12
 # Each firm alone takes a search of its own, which is done unasked up to this size.
-SMALL_SYSTEM = 200
+SMALL_SYSTEM = 100
 FEWEST_PATHS = 2048
 
 
@@ -74,7 +74,7 @@ def required_capital(
         The target up to maturity: one number, one for each firm, or the name of a column of the
         network's attributes. A firm with a target of 1 gets nothing.
     alone
-        Whether to find what each firm would need if no other got any. By default, up to 200 firms.
+        Whether to find what each firm would need if no other got any. By default, up to 100 firms.
     measure
         "risk-neutral", or "real-world" to let assets grow at the model's `drift`.
 
@@ -199,9 +199,11 @@ def _alone(base: _Runs, goal: Goal, together: Point, needy: Mask, free: Mask) ->
     network, has = base.terms[0], base.terms[1].assets
     runs = _Runs(*base.terms, _fewer(base, needy.sum() or 1, goal.target[needy]), has)
     assets, errors = np.where(free, has, together.assets), np.zeros(network.size)
-    for firm in np.flatnonzero(needy):
+    for done, firm in enumerate(np.flatnonzero(needy), 1):
         only = np.arange(network.size) == firm
         start = np.where(only, together.assets, has)
         point = _met(network, settle(runs, goal, only, start, together.stride))
         assets[firm], errors[firm] = point.assets[firm], own_errors(goal, point, has)[firm]
+        if progress := base.simulation.options.progress:
+            progress(done, int(needy.sum()))
     return Estimate((assets - has)[None], errors)

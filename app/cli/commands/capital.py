@@ -20,7 +20,7 @@ Alone = Annotated[
     bool | None,
     Option(
         "--alone/--no-alone",
-        help="Show what each would need if no other got any; by default up to 200 firms.",
+        help="Show what each would need if no other got any; by default up to 100 firms.",
     ),
 ]
 

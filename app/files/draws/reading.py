@@ -23,6 +23,7 @@ from crosshold.tables.quantities import MONEY, Quantity, numbers
 from crosshold.tables.reader import open_table
 from crosshold.tables.source import Record, Source
 from crosshold.tables.total_rows import drop_named_totals
+from crosshold.tables.units import currencies_in, magnitude_in
 
 # A larger CSV file is streamed, and must then be plain.
 MAX_TABLE_BYTES = 8 * 2**20
@@ -67,6 +68,7 @@ def _stream(source: Source, record: Record, index: NameIndex) -> Stream | None:
         _require_only(source, ("ignore", "weights"), "a Parquet file")
         stream = Parquet(_hashed(path, label, record), label)
         firms, weights, _ = _columns(stream.headers, label, source, record, index, stream.index)
+        _require_one_unit(stream, firms, record)
         stream.choose(firms, weights)
         return stream
     if path.stat().st_size <= MAX_TABLE_BYTES or start.startswith((b"PK", b"\xd0\xcf")):
@@ -81,8 +83,22 @@ def _stream(source: Source, record: Record, index: NameIndex) -> Stream | None:
         raise InputError(f'{label}: unknown encoding {encoding!r}. Try "cp1252".') from None
     layout = encoding, source.get("separator"), source.get("decimal", ".")
     text = PlainCsv(_hashed(path, label, record), label, *layout)
-    text.choose(*_columns(text.headers, label, source, record, index)[:2])
+    if all(index.find(without_unit(h)[0]) < 0 and index.find(h) < 0 for h in text.headers):
+        raise InputError(
+            f"{label}: the first line names no firm. A file this large must start with its header, "
+            "with a column for each firm. Remove any lines above it."
+        )
+    firms, weights, _ = _columns(text.headers, label, source, record, index)
+    _require_one_unit(text, firms, record)
+    text.choose(firms, weights)
     return text
+
+
+def _require_one_unit(stream: Stream, firms: list[int], record: Record) -> None:
+    for header in (stream.headers[j] for j in firms):
+        unit, place = without_unit(header)[1], f"{header!r} of {stream.label}"
+        if clash := record.units.clash(place, currencies_in(unit), {magnitude_in(unit)}):
+            raise InputError(clash)
 
 
 def _npy(stream: Npy, source: Source, record: Record, index: NameIndex) -> Npy:

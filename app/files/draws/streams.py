@@ -144,7 +144,8 @@ class PlainCsv(Stream):
 
     def _read(self, columns: list[int], size: int) -> Iterator[Array]:
         with self.path.open(encoding=self._encoding) as file:
-            lines = ((k, line) for k, line in enumerate(file, 1) if k > 1 and not line.isspace())
+            blank = f" \t\n{self._separator}"
+            lines = ((k, line) for k, line in enumerate(file, 1) if k > 1 and line.strip(blank))
             while batch := list(islice(lines, size)):
                 yield self._parsed(batch, columns)
 

@@ -10,6 +10,7 @@ from crosshold.report.charts import rows_chart, rows_for
 from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, amount, named, probability, summarise
 from crosshold.report.views import View
+from crosshold.report.wording import leader, opening
 from crosshold.text import counted
 
 DETAILED, WEAKEST = 3, 10
@@ -17,25 +18,25 @@ DETAILED, WEAKEST = 3, 10
 
 @summarise.register
 def capital_summary(result: CapitalResult) -> Summary:
-    firms, totals = result.tables["firms"], result.tables["system"]
-    needy = firms["capital"][firms["capital"] > 0].sort_values(ascending=False).index
-    measure = result.settings["measure"]
+    firms, measure, unit = result.tables["firms"], result.settings["measure"], result.unit
+    totals = {key: amount(x, "value", unit=unit) for key, x in result.tables["system"].iterrows()}
+    needy = firms[firms["capital"] > 0]
     findings = [f"Every firm's {measure} default probability already meets its target."]
     if len(needy):
+        most = leader(needy, "capital")
         findings = [
-            f"Capital of {amount(totals.loc['capital'], 'value')} for {len(needy):,} of "
-            f"{counted(len(firms), 'firm')} brings every {measure} default probability to its "
-            "target or below.",
-            f"{named(needy[:1])} needs the most, {amount(firms.loc[needy[0]], 'capital')}.",
+            f"Capital of {totals['capital']} for {len(needy):,} of {counted(len(firms), 'firm')} "
+            f"brings every {measure} default probability to its target or below.",
+            f"{opening(most.who)} needs the most, {amount(most.row, 'capital', unit=unit)}.",
         ]
     if len(needy) and "capital_alone" in firms:
         findings.append(
             "If each firm had to meet its target while no other got any, the amounts would add up "
-            f"to {amount(totals.loc['capital_alone'], 'value')}."
+            f"to {totals['capital_alone']}."
         )
     chances = ("base_default_probability", "default_probability", "target")
     views = [
-        View("Capital to add today", firms, ("capital", "capital_alone", "assets"), "capital"),
+        View("Capital to add today", firms, ("capital", "capital_alone"), "capital"),
         View("Default probabilities, before and after", firms, chances, chances[0]),
     ]
     caption = "One firm's capital also protects the firms that hold its debt and equity."

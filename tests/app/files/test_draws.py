@@ -83,6 +83,17 @@ def test_a_wrong_unit_is_noticed():
 
 
 @pytest.mark.usefixtures("_either_way")
+def test_a_stated_unit_must_be_that_of_the_firms(tmp_path):
+    firms = FIRMS.rename(columns={"debt": "debt (EUR million)"})
+    text = 'A (EUR million),"B, Inc (EUR million)"\n1,2\n3,4\n,\n'
+    (tmp_path / "draws.csv").write_text(text)
+    assert loaded("draws.csv", firms).forward.tolist() == [2, 3]
+    (tmp_path / "draws.csv").write_text(text.replace("million", "billion"))
+    with pytest.raises(ch.InputError, match="different units"):
+        loaded("draws.csv", firms)
+
+
+@pytest.mark.usefixtures("_either_way")
 @pytest.mark.parametrize(
     ("text", "message"),
     [
