@@ -40,14 +40,14 @@ class Result:
         return next(stated, "").removeprefix(UNIT_NOTE).removesuffix(".")
 
     def plot(
-        self, figure: str | None = None, ax: "Axes | None" = None, **options: object
+        self, which: str | None = None, ax: "Axes | None" = None, **options: object
     ) -> "Axes":
         """Draw the result's main figure, on `ax` or on a new pyplot figure.
 
-        `figure` chooses another of its report, by the title or a part of it. `options` go to that
+        `which` chooses another of its report, by the title or a part of it. `options` go to that
         figure's function in `crosshold.plots`, as `most=10` does.
         """
-        return display.load().draw(self, figure, ax, **options)
+        return display.load().draw(self, which, ax, **options)
 
     def __repr__(self) -> str:
         return display.load().as_text(self)

@@ -90,7 +90,7 @@ def plot_required_capital(result: Result, ax: Axes | None = None, *, most: int =
     firms = axes.table_of(result, "firms", "capital", source="`required_capital`", levels=1)
     key = "capital_alone" if "capital_alone" in firms else "capital"
     shown = firms.loc[axes.largest(firms[key], most)]
-    ax = marks.bars(ax, shown, "capital", len(firms), "Capital to add today")
+    ax = marks.bars(ax, shown, "capital", len(firms), axes.in_unit("Capital to add today", result))
     if key != "capital":
         style: dict[str, Any] = {"color": axes.RED, "markersize": 4.5, "linewidth": 1}
         reach = axes.Z95 * shown[f"{key}_se"]

@@ -26,8 +26,8 @@ def plot_default_count(result: Result, ax: Axes | None = None) -> Axes:
     """The distribution of the number of defaults, on a log scale."""
     source = "`price` or `systemic_risk`"
     counts = axes.table_of(result, "default_count", "at_least", source=source, levels=1)
-    # Beyond the last count that was seen there is only one bound, repeated.
-    counts = counts.iloc[: np.flatnonzero(counts["at_least"] > 0)[-1] + 2]
+    # Beyond the last count that enough paths reached there is only one bound, repeated.
+    counts = counts.iloc[: np.flatnonzero(Points.of(counts, "at_least").value > 0)[-1] + 4]
     series = {"at least k": Points.of(counts, "at_least")}
     if len(counts) <= marks.MANY_POINTS:
         series["exactly k"] = Points.of(counts, "probability")

@@ -11,7 +11,7 @@ from crosshold.pricing.result import Result
 from crosshold.text import heading
 
 # A log scale is used for figures that span this ratio, and ends this far below the largest.
-WIDE, DEEPEST = 30, 1e-12
+WIDE, DEEPEST = 30, 1e-7
 
 
 def plot_ranges(
@@ -60,5 +60,5 @@ def plot_ranges(
         (handles[name],) = ax.plot(points[3], rows, "D", color=RED, markersize=5, fillstyle="none")
     axes.legend(ax, handles)
     axes.name_rows(ax, shown.index, len(firms))
-    ax.set_xlabel(label)
+    ax.set_xlabel(axes.in_unit(label, result) if is_price else label)
     return ax

@@ -51,8 +51,8 @@ def as_html(result: Result) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def draw(result: Result, figure: str | None, ax: "Axes | None", **options: Any) -> "Axes":
-    chart = _chosen(_summary(result).charts or _plain_charts(result), figure)
+def draw(result: Result, which: str | None, ax: "Axes | None", **options: Any) -> "Axes":
+    chart = _chosen(_summary(result).charts or _plain_charts(result), which)
     if ax is None:
         # Through pyplot, so that a notebook shows it and `plt.show()` does.
         from matplotlib import pyplot
@@ -88,7 +88,7 @@ def _chosen(choices: Sequence[Chart], figure: object) -> Chart:
     if figure is None:
         return choices[0]
     if not isinstance(figure, str):
-        raise InputError("figure is not a title. Give axes by name, as in plot(ax=ax).")
+        raise InputError("which is not the title of a figure. Give axes by name, as in plot(ax=ax).")
     matches = [title for title in charts if figure.casefold() in title.casefold()]
     if not matches:
         raise unknown("figure", figure, charts)

@@ -41,6 +41,7 @@ ANALYSES = {
         [ch.Network([8, 9, 10], k * HELD, names=NAMES) for k in (0.5, 1, 1.5)], MODEL, paths=256
     ),
     "payoffs": lambda: ch.price_payoffs(NETWORK, MODEL, {k: ch.Protection(k) for k in NAMES}, 1024),
+    "capital": lambda: ch.required_capital(NETWORK, MODEL, 0.01, paths=1024),
     "check": lambda: overview(NETWORK, MODEL, ch.load_system(ROOT / "app/example").columns),
     "clearing": lambda: clearing_result(NETWORK, MODEL.assets, ch.clear(NETWORK, MODEL.assets)),
 }

@@ -7,6 +7,7 @@ from crosshold.report.charts import rows_chart, rows_for
 from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, amount, named, summarise
 from crosshold.report.views import View
+from crosshold.report.wording import leader
 from crosshold.text import counted
 
 _FIGURES = {
@@ -21,15 +22,17 @@ def calibration_summary(result: CalibrationResult) -> Summary:
     firms, steps = result.tables["firms"], result.settings["steps"]
     fitted = [key for key in _FIGURES if key in firms and firms[key].notna().any()]
     misses = [
-        f"{number(firms[f'{key}_residual'].abs().max(), 2)} for {_FIGURES[key]}" for key in fitted
+        f"{number(max(100 * firms[f'{key}_residual'].abs().max(), 0.001), 2)}% for {_FIGURES[key]}"
+        for key in fitted
     ]
-    low, high = str(firms["volatility"].idxmin()), str(firms["volatility"].idxmax())
+    calm = firms.assign(calm=-firms["volatility"], calm_se=firms["volatility_se"])
+    low, high = leader(calm, "calm"), leader(firms, "volatility")
     findings = [
+        f"Outside assets have yearly volatilities from {amount(low.row, 'volatility', 100)}% "
+        f"({low.who}) to {amount(high.row, 'volatility', 100)}% ({high.who}).",
         f"The fit of {counted(len(firms), 'firm')} "
         + (f"took {counted(steps, 'step')}." if steps else "is in closed form.")
-        + f" The largest relative residual is {named(misses)}." * bool(misses),
-        f"Volatilities of outside assets run from {amount(firms.loc[low], 'volatility')} "
-        f"({named([low])}) to {amount(firms.loc[high], 'volatility')} ({named([high])}).",
+        + f" It misses by at most {named(misses)}." * bool(misses),
     ]
     observed = (*fitted, *(f"{key}_residual" for key in fitted))
     rank = "fitted_equity" if "fitted_equity" in firms else "equity"

@@ -12,9 +12,10 @@ DETAILED = 5
 def payoff_summary(result: PayoffResult) -> Summary:
     prices = result.tables["payoffs"]
     findings = [
-        f"{named([name])} is worth {amount(row, 'price')} today."
+        f"{named([name])} is worth {amount(row, 'price', unit=result.unit)} today."
         for name, row in prices.head(DETAILED).iterrows()
     ]
+    findings += [f"The table has all {len(prices):,} claims."] * (len(prices) > DETAILED)
     caption = "What each claim is worth today, with its 95% interval."
     chart = rows_chart("Prices", "plot_payoffs", result, rows_for(len(prices)), caption)
     views = [View("Prices today", prices), View("Terms", result.tables["terms"])]

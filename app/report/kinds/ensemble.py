@@ -10,6 +10,7 @@ from crosshold.report.charts import rows_chart, rows_for
 from crosshold.report.numerals import estimate, number
 from crosshold.report.summary import Summary, amount, named, probability, summarise
 from crosshold.report.views import View
+from crosshold.report.wording import leader, margin, opening, stands_clear
 from crosshold.text import counted
 
 CHANCE = "default_probability"
@@ -20,15 +21,12 @@ CHARTED_SCENARIOS = 4
 def ensemble_summary(result: EnsembleResult) -> Summary:
     settings, reference = result.settings, str(result.settings.get("reference", ""))
     firms, system = (_of(result.tables[name], BASE) for name in ("firms", "system"))
-    riskiest, defaults = str(firms[CHANCE].idxmax()), system.loc["expected_defaults"]
+    (who, riskiest, _), defaults = leader(firms, CHANCE), system.loc["expected_defaults"]
     findings = [
-        f"Ranges run from 5% to 95% of {counted(settings['networks'], 'network')}, whose "
-        f"effective sample size is {settings['effective_networks']:,} for the least settled "
-        "firm. An error after ± is that of the mean alone.",
         f"The expected number of defaults is {amount(defaults, 'value')} on average, and ranges "
-        f"from {_span(defaults, 'value')}.",
-        f"{named([riskiest])} is likeliest to default: {probability(firms.loc[riskiest], CHANCE)} "
-        f"on average, in a range from {_span(firms.loc[riskiest], CHANCE, is_chance=True)}.",
+        f"from {_span(defaults, 'value')}, depending on the network.",
+        f"{opening(who)} is the likeliest to default: {probability(riskiest, CHANCE)} on average, "
+        f"in a range from {_span(riskiest, CHANCE, is_chance=True)}.",
         *(_reference_findings(firms, reference) if reference else []),
     ]
     views = [
@@ -49,10 +47,14 @@ def ensemble_summary(result: EnsembleResult) -> Summary:
         table = result.tables["system"]
         changes = table[table.index.get_level_values(1) == "expected_defaults"].droplevel(1)[1:]
         worst = changes["change"].abs().sort_values(ascending=False, kind="stable").index
-        findings.append(
-            f"The scenario that changes the expected number of defaults most is {named(worst[:1])}"
-            f", by {_span(changes.loc[worst[0]], 'change')}."
-        )
+        sizes = changes.assign(size=changes["change"].abs(), size_se=changes["change_se"])
+        quoted = sizes.rename(index='"{}"'.format)
+        which, row, _ = leader(quoted, "size", "scenarios")
+        if stands_clear(row, "change", len(changes)):
+            findings.append(
+                f"The scenario that changes the expected number of defaults most is {which}, by "
+                f"{_span(row, 'change')}."
+            )
         views.append(_view("Change in expected defaults", changes, "change", reference))
         losses = result.tables["system_channels"][1:]
         views.append(_view("Losses by direct contagion", losses, "direct_contagion", reference))
@@ -64,6 +66,10 @@ def ensemble_summary(result: EnsembleResult) -> Summary:
         if len(exposures):
             title = "Exposures to find out, and the part of the holder's range that would go"
             views.append(View(title, exposures, ("narrowing", "amount"), most=10))
+    findings.append(
+        f"Each range holds the middle 90% of {counted(settings['networks'], 'network')}. For the "
+        f"least settled firm, they count as {settings['effective_networks']:,} independent ones."
+    )
     return Summary("Results over plausible networks", findings, views, charts)
 
 
@@ -72,7 +78,7 @@ def _of(table: pd.DataFrame, scenario: str) -> pd.DataFrame:
 
 
 def _reference_findings(firms: pd.DataFrame, reference: str) -> list[str]:
-    value, slack = firms[f"{CHANCE}_reference"], 2 * firms[f"{CHANCE}_noise"]
+    value, slack = firms[f"{CHANCE}_reference"], margin(len(firms)) * firms[f"{CHANCE}_noise"]
     slack = slack + 1e-9 * value
     outside = {
         "below": firms.index[value + slack < firms[f"{CHANCE}_low"]],
@@ -108,13 +114,16 @@ def _view(title: str, table: pd.DataFrame, key: str, reference: str) -> View:
 def _span(row: "pd.Series[Any] | pd.DataFrame", key: str, is_chance: bool = False) -> str:
     values: dict[Any, Any] = row.to_dict()
     scale, unit = (100, "%") if is_chance and values[key] >= 1e-4 else (1, "")
-    return " to ".join(_rounded(row, key, end, scale) + unit for end in ("low", "high"))
+    low, high = (scale * values[f"{key}_{end}"] for end in ("low", "high"))
+    # Three digits, or as many as tell the two ends apart.
+    digits = next((k for k in range(3, 7) if number(low, k) != number(high, k)), 3)
+    return f"{number(low, digits)}{unit} to {number(high, digits)}{unit}"
 
 
-def _rounded(row: "pd.Series[Any] | pd.DataFrame", key: str, end: str, scale: float = 1) -> str:
+def _rounded(row: "pd.Series[Any] | pd.DataFrame", key: str, end: str) -> str:
     """To the mean's last digit, and to two digits at least."""
     values: dict[Any, Any] = row.to_dict()
-    value, error = scale * values[f"{key}_{end}"], scale * values[f"{key}_se"]
+    value, error = values[f"{key}_{end}"], values[f"{key}_se"]
     if error == 0 or abs(value) >= error:
         return estimate(value, error).partition(" ±")[0]
     return number(value, 2) if value else "~0"

@@ -11,9 +11,9 @@ from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import Result, Table, fingerprints
 from crosshold.pricing.sales import opening_notes
-from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, named, summarise
 from crosshold.report.views import View
+from crosshold.report.wording import money
 from crosshold.text import counted
 
 
@@ -106,14 +106,15 @@ def overview_summary(result: Overview) -> Summary:
         return Summary("The system", [finding], [View("Debts", firms, rank="debt"), *views])
     totals = result.tables["system"]["value"]
     classes = f" in {totals['debt_classes']:.0f} classes" * int(totals["debt_classes"] > 1)
+    keys = ("outside_assets", "debt", "debt_held_inside")
+    assets, debt, inside = (money(totals[key], result.unit) for key in keys)
     failing = firms.index[firms["forward_default"]]
     findings = [
         f"The system is valid: {counted(len(firms), 'firm')}, "
         f"{counted(int(totals['debt_holdings']), 'holding')} of debt{classes} and "
         f"{totals['equity_holdings']:,.0f} of equity"
         f"{', with default costs' * result.settings['default_costs']}.",
-        f"Outside assets total {number(totals['outside_assets'])}. Debts total "
-        f"{number(totals['debt'])}, of which {number(totals['debt_held_inside'])} is held inside "
+        f"Outside assets total {assets}. Debts total {debt}, of which {inside} is held inside "
         "the system.",
         "If outside assets grow at the risk-free rate until maturity, "
         + (f"{named(failing)} will default." if len(failing) else "no firm defaults."),
