@@ -39,9 +39,7 @@ class Result:
         stated = (note for note in self.notes if note.startswith(UNIT_NOTE))
         return next(stated, "").removeprefix(UNIT_NOTE).removesuffix(".")
 
-    def plot(
-        self, which: str | None = None, ax: "Axes | None" = None, **options: object
-    ) -> "Axes":
+    def plot(self, which: str | None = None, ax: "Axes | None" = None, **options: object) -> "Axes":
         """Draw the result's main figure, on `ax` or on a new pyplot figure.
 
         `which` chooses another of its report, by the title or a part of it. `options` go to that

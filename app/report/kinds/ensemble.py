@@ -59,7 +59,7 @@ def ensemble_summary(result: EnsembleResult) -> Summary:
         losses = result.tables["system_channels"][1:]
         views.append(_view("Losses by direct contagion", losses, "direct_contagion", reference))
         for name in worst[:CHARTED_SCENARIOS]:
-            title = f"Default probabilities in {named([name])}"
+            title = f"Default probabilities: {named([name])}"
             charts.append(rows_chart(title, "plot_ranges", result, min(rows, 20), scenario=name))
     if (exposures := result.tables.get("exposures")) is not None:
         findings.append(_exposure_finding(exposures))

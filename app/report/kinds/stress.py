@@ -106,16 +106,18 @@ def reverse_summary(result: ReverseStressResult) -> Summary:
     already, reached, never = (firms[firms["status"] == s] for s in ("already", "reached", "never"))
     findings = [f"In default without any shock: {named(already.index)}."] * (len(already) > 0)
     if len(reached):
+        least = reached.iloc[0]
+        first = reached.index[reached["threshold"] == least["threshold"]]
         findings.append(
-            f"The first firm that the shock brings down is {named(reached.index[:1])}, at a size "
-            f"of {number(reached['threshold'].iloc[0], 4)}, when the system has lost "
-            f"{money(reached['asset_loss'].iloc[0], result.unit)} of its outside assets."
+            f"The first to fail {'is' if len(first) == 1 else 'are'} {named(first)}, "
+            f"{_at(least['threshold'], result)}. By then the system has lost "
+            f"{money(least['asset_loss'], result.unit)} of outside assets."
         )
     for k in sorted({(len(firms) + 1) // 2, len(firms)} - {1}):
         if counts["status"].iloc[k - 1] == "reached":
-            size = number(counts["threshold"].iloc[k - 1], 4)
-            share = "all" if k == len(firms) else f"at least {k:,} of"
-            findings.append(f"At a size of {size}, {share} {len(firms):,} firms default.")
+            share = "All" if k == len(firms) else f"At least {k:,} of"
+            size = _at(counts["threshold"].iloc[k - 1], result)
+            findings.append(f"{share} {len(firms):,} firms default {size}.")
     if len(never):
         findings.append(f"No shock in this direction brings down {named(never.index)}.")
     title = f"Thresholds in the direction: {result.settings['direction']}"
@@ -123,6 +125,12 @@ def reverse_summary(result: ReverseStressResult) -> Summary:
     rows = rows_for(len(firms))
     charts = [rows_chart("The shock at which each firm fails", "plot_thresholds", result, rows)]
     return Summary("Reverse stress test", findings, views, charts)
+
+
+def _at(threshold: float, result: Result) -> str:
+    if result.settings["direction"] == "all outside assets":
+        return f"when every firm loses {number(100 * threshold, 3)}% of its outside assets"
+    return f"at {number(threshold, 3)} times the given shock"
 
 
 def _part(table: pd.DataFrame, label: str, level: str = "scenario") -> pd.DataFrame:
