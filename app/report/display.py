@@ -88,9 +88,7 @@ def _chosen(choices: Sequence[Chart], figure: object) -> Chart:
     if figure is None:
         return choices[0]
     if not isinstance(figure, str):
-        raise InputError(
-            "which is not the title of a figure. Give axes by name, as in plot(ax=ax)."
-        )
+        raise InputError("which is not a title. Give axes by name, as in plot(ax=ax).")
     matches = [title for title in charts if figure.casefold() in title.casefold()]
     if not matches:
         raise unknown("figure", figure, charts)

@@ -68,7 +68,7 @@ def ensemble_summary(result: EnsembleResult) -> Summary:
             views.append(View(title, exposures, ("narrowing", "amount"), most=10))
     findings.append(
         f"Each range holds the middle 90% of {counted(settings['networks'], 'network')}. For the "
-        f"least settled firm, they count as {settings['effective_networks']:,} independent ones."
+        f"least settled firm, their effective sample size is {settings['effective_networks']:,}."
     )
     return Summary("Results over plausible networks", findings, views, charts)
 
