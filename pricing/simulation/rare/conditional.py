@@ -27,7 +27,7 @@ from crosshold.pricing.simulation.rare import figures
 from crosshold.pricing.simulation.rare.factors import Split
 from crosshold.pricing.simulation.rare.feedback import Feedback
 from crosshold.pricing.simulation.rare.figures import DEVIATION, fill_figures, given_figures, padded
-from crosshold.pricing.simulation.rare.own_sales import with_own_sale
+from crosshold.pricing.simulation.rare.guesses import through_partners, with_own_sale
 from crosshold.pricing.simulation.rare.proposal import GOLDEN
 from crosshold.pricing.simulation.rare.thresholds import find_thresholds
 
@@ -101,7 +101,7 @@ class Conditional:
         """That of the control: when all shocks are 0."""
         assets = self.law.at_maturity(np.zeros((1, self.law.size)))
         found = solve_all(self.solver, assets + self.cash)
-        income = self.income(assets, self._guessed(found.value, found.discount))[0]
+        income = self.income(assets, found.value, found.discount)[0]
         return np.where(self.feedback.is_affected, income, self.cash)
 
     @cached_property
@@ -115,23 +115,30 @@ class Conditional:
 
     @cached_property
     def _guides(self) -> Array:
-        most = np.maximum(self.feedback.equity_return, 1.1 * self.usual_return)
+        most = self.feedback.doubtful_return
         effort = np.zeros((2, self.law.size)) if self.effort is None else self.effort[:2]
         return padded(
             np.array([self.usual_income, self.usual_return, most, *effort])[:, self.firms]
         )
 
-    def income(self, assets: Array, value: Array) -> Array:
-        """Each firm's on each path, less what usually comes back of its own dividend."""
+    def income(self, assets: Array, value: Array, discount: Array | None = None) -> Array:
+        """A guess of each firm's income at its threshold, on each path."""
+        value = self._guessed(assets, value, discount)
         equity = np.maximum(value - self.waterfall.network.total_debt, 0)
         return np.asarray(value - assets - self.usual_return * equity)
 
-    def _guessed(self, value: Array, discount: Array | None) -> Array:
-        """Values, less what a firm whose shock is integrated would lose by its own fire sale."""
-        if self.feedback.market is None or discount is None:
-            return value
-        guess = with_own_sale(self.feedback.market, self.terms[-1].copy(), value, discount)
-        np.copyto(guess, value, where=self.terms[DEVIATION] == 0)
+    def _guessed(self, assets: Array, value: Array, discount: Array | None) -> Array:
+        """Values, less what a firm whose shock is integrated would lose by nearing its default."""
+        guess, pairs = value, self.feedback.partners
+        if self.feedback.market is not None and discount is not None:
+            guess = with_own_sale(self.feedback.market, self.terms[-1].copy(), value, discount)
+        if len(pairs.firms):
+            firms, starts = np.unique(pairs.firms, return_index=True)
+            gained = through_partners(self.waterfall.network, pairs, assets, value)
+            guess = guess.copy()
+            guess[:, firms] += np.add.reduceat(gained, starts, 1) / (1 - self.usual_return[firms])
+        if guess is not value:
+            np.copyto(guess, value, where=self.terms[DEVIATION] == 0)
         return guess
 
     def jackknife(self, sums: Sums) -> Jackknife:
@@ -166,7 +173,7 @@ class Conditional:
     def added(self, block: Block, sums: Sums, by_path: Array) -> Corrections:
         """`by_path`, unless it is empty, gets what each path adds to each firm's probability."""
         own = np.ascontiguousarray(self.split.own_parts(block.shocks, block.normals))
-        guess, left = self._guessed(block.value, block.discount), block.assets
+        guess, left = self._guessed(block.assets, block.value, block.discount), block.assets
         # A firm without risk is never corrected, so its default costs must be right here.
         if self.feedback.market and (is_certain := self.terms[DEVIATION] == 0).any():
             left = np.where(is_certain, self.waterfall.after_sales(left, block.discount), left)

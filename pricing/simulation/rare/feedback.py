@@ -6,6 +6,7 @@ biases nothing.
 """
 
 from functools import cached_property, reduce
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -19,6 +20,19 @@ from crosshold.models.network import Network
 HOPS, NEIGHBOURS = 4, 12
 # What is taken to come back through fire sales, until a pilot has measured it.
 SALES_RETURN = 0.02
+# A firm's partners each bring back at least this part of its dividend.
+PARTNER_RETURN, MOST_PARTNERS = 0.02, 3
+
+
+class Partners(NamedTuple):
+    """Pairs of a firm and one that it holds, whose value rests on the firm's dividend."""
+
+    firms: Indices
+    partners: Indices
+    reach: Array
+    """The part of the firm's dividend that gets to the partner."""
+    debt_share: Array
+    equity_share: Array
 
 
 class Feedback:
@@ -94,7 +108,29 @@ class Feedback:
     def usual_return(self) -> Array:
         """What a firm gets back of a unit of dividend while all firms are solvent."""
         shares = self._network.claims[-1]
-        return np.minimum(_round_trips(_chains(shares, self._network.total_debt), shares), 0.99)
+        return np.minimum(_round_trips(self._stakes, shares), 0.99)
+
+    @cached_property
+    def _stakes(self) -> Sparse:
+        return _chains(self._network.claims[-1], self._network.total_debt)
+
+    @cached_property
+    def partners(self) -> Partners:
+        back = _between_firms(self.links.multiply(self._stakes.T))
+        back = _strongest(back, np.ones(self._network.size), MOST_PARTNERS).tocoo()
+        firms, others = (x[back.data >= PARTNER_RETURN].astype(np.int64) for x in back.coords)
+        if not len(firms):
+            return Partners(firms, others, *np.empty((3, 0)))
+        shares = (held[firms, others] for held in (self._debt, self._network.claims[-1]))
+        return Partners(firms, others, self._stakes[others, firms], *shares)
+
+    @cached_property
+    def doubtful_return(self) -> Array:
+        """Roughly the most that comes back of a dividend, apart from what partners explain."""
+        pairs, usual = self.partners, self.usual_return
+        by_pair = pairs.reach * np.maximum(pairs.debt_share - pairs.equity_share, 0)
+        explained = np.bincount(pairs.firms, by_pair, len(usual))
+        return np.maximum(self.equity_return - 0.9 * explained, 1.1 * usual)
 
     @cached_property
     def neighbours(self) -> Sparse:
@@ -110,7 +146,8 @@ class Feedback:
         inside = groups[entries.row] == groups[entries.col]
         leaving = np.bincount(entries.col[inside], entries.data[inside], len(groups))
         # What the strongest chains leave out is taken to spread evenly over the firm's cycle.
-        spread = leaving * np.minimum(self.links.sum(axis=1), 1) / np.bincount(groups)[groups]
+        size = np.bincount(groups)[groups]
+        spread = leaving * np.minimum(self.links.sum(axis=1), 1) / size * (size > HOPS + 1)
         found = _round_trips(self._reach, held) + np.maximum(spread, 1e-6 * leaving)
         return np.asarray(np.minimum(found, 1) * (leaving > 0))
 
@@ -131,20 +168,20 @@ def _round_trips(reach: Sparse, held: Sparse) -> Array:
 
 
 def _chains(links: Sparse, debt: Array) -> Sparse:
-    """The strongest entries of links + links^2 + ..., judged by the amounts at stake."""
+    """The strongest entries of links + links^2 + ..., without chains that return to their start."""
     size = np.maximum(debt, debt.mean() / 100) + 1e-300
     direct = total = _strongest(links, size)
     for _ in range(HOPS - 1):
-        total = _strongest(sparse.csr_array(direct + direct @ total), size)
+        total = _strongest(_between_firms(direct + total @ direct), size)
     return total
 
 
-def _strongest(matrix: Sparse, size: Array) -> Sparse:
+def _strongest(matrix: Sparse, size: Array, most: int = NEIGHBOURS) -> Sparse:
     lengths = np.diff(matrix.indptr)
-    if lengths.max() <= NEIGHBOURS:
+    if lengths.max() <= most:
         return matrix
     rows = np.repeat(np.arange(len(lengths)), lengths)
     order = np.lexsort((-matrix.data * size[matrix.indices], rows))
-    kept = order[np.arange(len(rows)) - matrix.indptr[rows] < NEIGHBOURS]
+    kept = order[np.arange(len(rows)) - matrix.indptr[rows] < most]
     entries = matrix.data[kept], (rows[kept], matrix.indices[kept])
     return sparse.csr_array(entries, shape=matrix.shape)

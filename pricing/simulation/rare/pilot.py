@@ -36,7 +36,9 @@ FIRST_BATCH = 2**20
 # Smaller probabilities get little say in the mixture.
 REMOTE = 1e-12
 # What a correction costs, in paths.
-CORRECTION_COST = 4.0
+CORRECTION_COST = 12.0
+# The corrections that a firm wants if its probability is wholly in doubt, and the most a path.
+WANTED, MOST_CORRECTIONS = 400, 0.5
 
 
 def run_round(
@@ -49,17 +51,21 @@ def run_round(
     number: int,
 ) -> Sums:
     """Sums with one row for each task. Pilots are short, so they run on this machine."""
-    size, parts = paths // TASKS, list[Sums]()
+    count, parts = _task_count(law, paths), list[Sums]()
+    size = paths // count
     job = Job(law, sampler, solver, [statistic], options.seed, 1, min(size, batch_rows(law.size)))
-    tasks = [Task((FIRST_BATCH + number, k, 0), (size,)) for k in range(TASKS)]
-    workers = options.workers if paths * law.size > 2**15 else 1
-    run_tasks(job, tasks, workers, None, lambda _, sums: parts.append(sums))
+    tasks = [Task((FIRST_BATCH + number, k, 0), (size,)) for k in range(count)]
+    run_tasks(job, tasks, options.workers if count > 1 else 1, None, lambda _, sums: parts.append(sums))
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+
+
+def _task_count(law: AssetLaw, paths: int) -> int:
+    return TASKS if paths * law.size > 2**15 else 1
 
 
 def batch_rows(firms: int) -> int:
     """Paths in a block, enough that its corrections fill the solver's lanes."""
-    return max(min(4096, 2**17 // firms), min(256, 2**20 // firms), 8)
+    return max(min(16384, 2**17 // firms), min(256, 2**20 // firms), 8)
 
 
 @dataclass(frozen=True)
@@ -87,10 +93,10 @@ def fitted(conditional: Conditional, options: Options) -> ImportanceSampler:
     sampler, fitting = ImportanceSampler(first, split, split), conditional
     paths = min(_round_paths(options), max(ROUND_VALUES // law.size, 128))
     for number in range(ROUNDS if len(conditional.firms) else 0):
-        record = _Record(fitting, paths // TASKS, split.factors + len(first.rays))
+        record = _Record(fitting, paths // _task_count(law, paths), split.factors + len(first.rays))
         sums = run_round(law, sampler, conditional.solver, record, options, paths, number)
         # A round that is cut short for memory cannot place its corrections well.
-        fitting = _with_effort(conditional, [sums] * (paths >= 1024))
+        fitting = _with_effort(conditional, [sums] * (paths >= 1024), options.paths)
         importance = _importance(conditional, np.concatenate(sums["added"]))
         if importance.any():
             normals = np.concatenate(sums["normals"])
@@ -118,7 +124,7 @@ def budgeted(conditional: Conditional, sampler: Sampler, options: Options) -> Co
         rounds.append(
             run_round(law, sampler, conditional.solver, conditional, options, paths, number)
         )
-        conditional = _with_effort(conditional, rounds)
+        conditional = _with_effort(conditional, rounds, options.paths)
     return conditional
 
 
@@ -142,7 +148,7 @@ def _returns(conditional: Conditional) -> Array:
     return np.where(has_risk, feedback.debt_return + feedback.equity_return, 0)[conditional.firms]
 
 
-def _with_effort(conditional: Conditional, rounds: list[Sums]) -> Conditional:
+def _with_effort(conditional: Conditional, rounds: list[Sums], paths: int) -> Conditional:
     """Corrections go to the firms in proportion to how much they are likely to change."""
     firms, returns = conditional.firms, _returns(conditional)
     if not (rounds and returns.any()):
@@ -153,18 +159,20 @@ def _with_effort(conditional: Conditional, rounds: list[Sums]) -> Conditional:
     # A default cost can come back as the whole default of a debtor.
     returned = conditional.feedback.debt_return[firms]
     returned = np.sqrt(returned) / 4 if conditional.waterfall.network.has_costs else returned
-    doubt = np.minimum((means[DOUBT] + means[CORRECTED]) / guide + returned + 1e-4, 1) * (
-        returns > 0
-    )
+    chance = np.maximum(np.maximum(control + means[0], means[CORRECTED]), ndtr(-12))
+    whole = ((means[DOUBT] + means[CORRECTED]) / chance + returned + 1e-4) * (returns > 0)
+    doubt = np.minimum(whole, 1)
     # The budget that gives the least error for the time, taking a relative variance of 1 a path.
     budget = np.sqrt(doubt.sum() * doubt[returns > 0].mean() / CORRECTION_COST)
-    budget = float(np.clip(budget, 0.02, np.clip(20 / conditional.law.size, 0.02, 1)))
+    # A large system gets it only as far as its doubtful firms would go short otherwise.
+    needed = max(20 / conditional.law.size, WANTED * (doubt @ doubt) / paths)
+    budget = float(np.clip(min(budget, needed), 0.02, MOST_CORRECTIONS))
     rates = np.minimum(
         budget * (0.8 * doubt / doubt.sum() + 0.2 * (doubt > 0) / (doubt > 0).sum()), 4
     )
     by_firm = np.zeros((4, conditional.law.size))
-    missed = doubt / np.maximum(rates, 1e-300)
-    by_firm[:, firms] = 0.9 * rates / guide, 0.1 * rates, missed, doubt
+    missed = whole / np.maximum(rates, 1e-300)
+    by_firm[:, firms] = 0.9 * rates / guide, 0.1 * rates, missed, whole
     return replace(
         conditional, effort=Effort(by_firm[0], by_firm[1], by_firm[2], by_firm[3], 10 * budget)
     )

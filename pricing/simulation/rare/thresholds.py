@@ -14,7 +14,8 @@ from crosshold.models.arrays import Array, Indices, Mask
 # In standard deviations of the firm's assets. A clearing that is NEAR, and solvent, gives the
 # threshold by its slope. Where the value jumps, a bracket must close to PRECISION.
 NEAR, PRECISION = 1e-4, 1e-7
-MAX_STEPS = 80
+# After TRUSTED steps, two in three halve the bracket.
+TRUSTED, MAX_STEPS = 7, 80
 
 
 def value_at(solver: Solver, assets: Array, firms: Indices, own: Array) -> Array:
@@ -47,13 +48,15 @@ def find_thresholds(
     low, high, slope = np.zeros(len(at)), edge + burden, 1 / (1 - returned)
     burden = np.broadcast_to(burden, len(at))
     solvent_at, solvent_gap = np.full((2, len(at)), np.nan)
-    left, gap = np.arange(len(at)), value - edge
+    left, gap, was_close = np.arange(len(at)), value - edge, np.zeros(len(at), dtype=bool)
     for step in range(MAX_STEPS):
         here, is_solvent = at[left], gap >= 0
         is_steep = here - gap >= burden[left]
         low[left] = np.maximum(low[left], np.where(is_solvent, (here - gap) * is_steep, here))
         above = np.where(is_solvent, here, np.maximum(here, burden[left]) - gap)
+        is_close = ~is_solvent & (above < (here + high[left]) / 2)
         high[left] = np.minimum(high[left], above)
+        was_close[left] = is_close
         high[left] = np.where(is_solvent & is_flat[left], low[left], high[left])
         with np.errstate(divide="ignore", invalid="ignore"):
             secant = (gap - solvent_gap[left]) / (here - solvent_at[left])
@@ -69,12 +72,14 @@ def find_thresholds(
         if not (left := left[high[left] - low[left] > width[left]]).size:
             break
         # Aim just on the solvent side, since default costs make the value jump on the other.
-        margin = np.maximum(width, NEAR / 2 * deviation * low * (step < 4))[left] / 2
+        margin = np.maximum(width, NEAR / 2 * deviation * low * (step < TRUSTED))[left] / 2
         aim = solvent_at[left] - (solvent_gap[left] - margin) / slope[left]
         if step == 0:
             aim += np.broadcast_to(own_sale, len(at))[left] / slope[left]
-        aim = np.where(np.isnan(aim), high[left] + width[left] / 2, np.maximum(aim, 0))
+        # A near miss from below gives a better bound than the slope from above.
+        is_bound = np.isnan(aim) | was_close[left]
+        aim = np.where(is_bound, high[left] + width[left] / 2, np.maximum(aim, 0))
         is_sound = (aim >= low[left]) & (aim <= high[left] + width[left]) & (aim != at[left])
-        at[left] = np.where(is_sound & (step < 4 or step % 3 == 0), aim, (low + high)[left] / 2)
+        at[left] = np.where(is_sound & (step < TRUSTED or step % 3 == 0), aim, (low + high)[left] / 2)
         gap = value_at(solver, assets[left], firms[left], at[left]) - edge[left]
     return np.asarray(np.where(low > 0, np.minimum((low + high) / 2, high), 0))

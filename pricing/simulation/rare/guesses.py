@@ -1,7 +1,7 @@
-"""A guess of what a firm's own fire sale would cost it at the threshold of its default.
+"""Guesses of how a firm's income on a path differs from that at the threshold of its default.
 
-On most paths the firm is far from there and sells nothing, so the path's discounts are too small
-for it. The guess leaves out how others respond. It only spares corrections, and biases nothing.
+On most paths the firm is far from there: it sells nothing, and its dividend keeps its owners
+solvent. The guesses leave out how further firms respond. They spare corrections, and bias nothing.
 """
 
 import numpy as np
@@ -9,6 +9,25 @@ import numpy as np
 from crosshold.engine.kernels.compiled import kernel
 from crosshold.engine.sales.selling import Market
 from crosshold.models.arrays import Array
+from crosshold.models.network import Network
+from crosshold.pricing.simulation.rare.feedback import Partners
+
+
+def through_partners(network: Network, pairs: Partners, assets: Array, value: Array) -> Array:
+    """By path and pair, what the firm gains when its dividend stops, beyond the usual return."""
+    own, others = network.total_debt[pairs.firms], pairs.partners
+    stopped = pairs.reach * np.maximum(value[:, pairs.firms] - own, 0)
+    outside, debt = assets[:, others], network.total_debt[others]
+
+    def paid(worth: Array) -> Array:
+        left = network.outside_recovery[others] * outside
+        left += network.inside_recovery[others] * np.maximum(worth - outside, 0)
+        to_creditors = np.where(worth < debt, np.minimum(left, debt), debt)
+        dividend = np.maximum(worth - debt, 0)
+        return np.asarray(pairs.debt_share * to_creditors + pairs.equity_share * dividend)
+
+    worth = value[:, others]
+    return paid(worth - stopped) - paid(worth) + pairs.equity_share * stopped
 
 
 @kernel
