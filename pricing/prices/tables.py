@@ -133,5 +133,5 @@ def _recovery(unpaid: Jackknife, probability: Estimate, face: Array) -> Estimate
     lost = np.clip(ratio(unpaid, face * np.maximum(probability.sampled, 0)), 0, 1)
     # Defaults that no path saw may lose anything from nothing to several times as much.
     unseen = np.minimum(ratio(np.asarray(probability.floor), probability.value), 0.5)
-    few = ratio(probability.error, probability.value) ** 2
+    few = np.minimum(ratio(probability.error, probability.value), 1e6) ** 2
     return Estimate.of(1 - lost, unseen + np.minimum(2 * few * lost[0], 0.5))

@@ -65,7 +65,7 @@ def when_counted(
 def when_conditioned(
     simulation: Simulation, sums: Sums, chance: Array, impaired: Array, class_loss: Array
 ) -> Unseen:
-    network, effort = simulation.network, simulation.conditional.effort
+    network, uncorrected = simulation.network, simulation.conditional.uncorrected(sums, chance)
     face, upside = network.class_debt, _upside(simulation, sums)
     per_default = np.where(impaired > 0, np.clip(ratio(class_loss, impaired), 0, face), face)
     through, amount = _through_a_debtor(simulation, sums, impaired, per_default)
@@ -74,13 +74,11 @@ def when_conditioned(
     alone = simulation.model.chance_below(network.total_debt + simulation.waterfall.burden)
     remote = np.minimum(ndtr(-FARTHEST), alone)
     missed = through + remote + (upside > 0) * simulation.unseen / 2
-    share = 0.0 if effort is None else effort.unseen(simulation.paths)
+    share = uncorrected / np.maximum(chance, remote + 1e-100)
     at_stake = np.maximum(per_default, np.minimum(amount, face))
     by_class = share * np.abs(class_loss) + (through + remote) * at_stake
     by_chance = (share * np.abs(impaired) + missed) * (face > 0)
-    return Unseen(
-        share * np.abs(chance) + missed, by_chance, by_class, by_class.sum(axis=0), upside
-    )
+    return Unseen(uncorrected + missed, by_chance, by_class, by_class.sum(axis=0), upside)
 
 
 def _agree(probability: Jackknife) -> Array:

@@ -45,20 +45,13 @@ class Effort(NamedTuple):
 
     by_chance: Array
     by_path: Array
-    missed: Array
-    """The relative error of leaving the firm uncorrected, over its corrections a path."""
-    doubt: Array
-    """That relative error itself."""
+    prior: Array
+    """The part of its probability that corrections may change, even if no path shows it."""
     most: float
     """Corrections a path."""
 
-    def unseen(self, paths: Array | float) -> Array:
-        """The relative error of missing one correction, or all of them if there are few."""
-        return np.minimum(self.doubt, 1.5 * self.missed / paths)
-
     def only(self, firms: Mask) -> "Effort":
-        by_chance, by_path, missed, doubt = firms * np.array(self[:4])
-        return Effort(by_chance, by_path, missed, doubt, self.most)
+        return Effort(firms * self.by_chance, firms * self.by_path, firms * self.prior, self.most)
 
 
 class Corrections(NamedTuple):
@@ -158,6 +151,16 @@ class Conditional:
         )
         size[self.firms] = totals[: len(self.firms)] / sums["drawn"].sum()
         return size
+
+    def uncorrected(self, sums: Sums, chance: Array) -> Array:
+        """The error in each probability of missing one correction, or all if there are few."""
+        if self.effort is None:
+            return np.zeros(self.law.size)
+        paths, means = sums["drawn"].sum(), np.zeros((-GUIDE, self.law.size))
+        means[:, self.firms] = sums[self.key][:, GUIDE:, : len(self.firms)].sum(axis=0) / paths
+        count = paths * (self.effort.by_chance * means[GUIDE] + self.effort.by_path)
+        at_stake = means[DOUBT] + means[CORRECTED] + self.effort.prior * np.abs(chance)
+        return np.asarray((count > 0) * at_stake / np.maximum(count / 1.5, 1))
 
     def control_defaults(self, block: Block) -> Mask:
         return np.asarray(block.assets < self.terms[-1] * (1 - BORDERLINE) - self.usual_income)

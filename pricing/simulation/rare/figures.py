@@ -19,7 +19,7 @@ from crosshold.models.arrays import Array
 from crosshold.models.law import AssetLaw
 from crosshold.pricing.simulation.variates.vector_math import exp, log, normal_below
 
-# Rows of terms. From TOPS on, the face value down to the end of each class.
+# Rows of terms. DEVIATION comes first. From TOPS on, the face value down to the end of each class.
 DEVIATION, OUTSIDE, INSIDE, TOPS = range(4)
 TINY = 1e-200
 
@@ -83,32 +83,40 @@ def _fill_chances(terms: Array, assets: Array, own: Array, income: Array, out: A
 
 @kernel
 def fill_figures(terms: Array, assets: Array, own: Array, income: Array, out: Array) -> None:
-    """`assets` are those of a path, on which the firm's own part of its shock was `own`."""
+    """`assets` are those of a path, on which the firm's own part of its shock was `own`.
+
+    Short loops in turn are nearly twice as fast as one, since the processor overlaps their rounds.
+    """
     classes, width, one = len(terms) - TOPS, terms.shape[1], splat(1.0)
-    for i in range(0, width, LANES):
-        deviation, shock, earned = load(terms, DEVIATION * width + i), load(own, i), load(income, i)
-        seen, debt = load(assets, i), load(terms, (TOPS + classes - 1) * width + i)
-        threshold = debt * splat(1 - BORDERLINE) - earned
-        z = _standardised(threshold, seen, shock, deviation)
-        chance = normal_below(z)
-        store(out, i, chance)
-        if len(out) == 1:
-            continue
-        mean = seen * exp(deviation * (splat(0.5) * deviation - shock))
-        kept, passed = load(terms, OUTSIDE * width + i), load(terms, INSIDE * width + i) * earned
-        below = mean * normal_below(z - deviation)
-        store(out, classes * width + i, (debt - passed) * chance - kept * below)
-        if len(out) == 2:
-            continue
-        store(out, 2 * classes * width + i, chance)
-        store(out, (2 * classes + 1) * width + i, (one - kept) * below + (earned - passed) * chance)
-        for c in range(classes - 1):
-            top = load(terms, (TOPS + c) * width + i)
-            level = (top * splat(1 - BORDERLINE) - passed) / maximum(kept, splat(1e-100))
-            z = _standardised(minimum(level, threshold), seen, shock, deviation)
-            chance, below = normal_below(z), mean * normal_below(z - deviation)
-            store(out, (1 + c) * width + i, (top - passed) * chance - kept * below)
-            store(out, (1 + classes + c) * width + i, chance)
+    for c in range(classes - 1 if len(out) == 1 else 0, classes):
+        is_last, losses = c == classes - 1, (1 + c) * width
+        chances = 0 if is_last else (1 + classes + c) * width
+        for i in range(0, width, LANES):
+            earned, debt = load(income, i), load(terms, (TOPS + classes - 1) * width + i)
+            level = debt * splat(1 - BORDERLINE) - earned
+            if not is_last:
+                missing = load(terms, (TOPS + c) * width + i) * splat(1 - BORDERLINE)
+                missing = missing - load(terms, INSIDE * width + i) * earned
+                kept = maximum(load(terms, OUTSIDE * width + i), splat(1e-100))
+                level = minimum(missing / kept, level)
+            z = _standardised(level, load(assets, i), load(own, i), load(terms, i))
+            store(out, chances + i, z)
+        # The first round gives the chance under the measure that weighs by assets.
+        for round_ in range(1 if len(out) == 1 else 0, 2):
+            target, shift = (chances, splat(0.0)) if round_ else (losses, one)
+            for i in range(0, width, LANES):
+                z = load(out, chances + i) - shift * load(terms, i)
+                store(out, target + i, normal_below(z))
+        for i in range(0, width if len(out) > 1 else 0, LANES):
+            deviation, chance, earned = load(terms, i), load(out, chances + i), load(income, i)
+            mean = load(assets, i) * exp(deviation * (splat(0.5) * deviation - load(own, i)))
+            below, kept = mean * load(out, losses + i), load(terms, OUTSIDE * width + i)
+            passed, top = load(terms, INSIDE * width + i) * earned, (TOPS + c) * width
+            store(out, losses + i, (load(terms, top + i) - passed) * chance - kept * below)
+            if is_last and len(out) > 2:
+                lost = (one - kept) * below + (earned - passed) * chance
+                store(out, 2 * classes * width + i, chance)
+                store(out, (2 * classes + 1) * width + i, lost)
 
 
 @inlined

@@ -159,9 +159,8 @@ def _with_effort(conditional: Conditional, rounds: list[Sums], paths: int) -> Co
     # A default cost can come back as the whole default of a debtor.
     returned = conditional.feedback.debt_return[firms]
     returned = np.sqrt(returned) / 4 if conditional.waterfall.network.has_costs else returned
-    chance = np.maximum(np.maximum(control + means[0], means[CORRECTED]), ndtr(-12))
-    whole = ((means[DOUBT] + means[CORRECTED]) / chance + returned + 1e-4) * (returns > 0)
-    doubt = np.minimum(whole, 1)
+    prior = (returned + 1e-4) * (returns > 0)
+    doubt = np.minimum((means[DOUBT] + means[CORRECTED]) / guide + prior, 1) * (returns > 0)
     # The budget that gives the least error for the time, taking a relative variance of 1 a path.
     budget = np.sqrt(doubt.sum() * doubt[returns > 0].mean() / CORRECTION_COST)
     # A large system gets it only as far as its doubtful firms would go short otherwise.
@@ -170,9 +169,6 @@ def _with_effort(conditional: Conditional, rounds: list[Sums], paths: int) -> Co
     rates = np.minimum(
         budget * (0.8 * doubt / doubt.sum() + 0.2 * (doubt > 0) / (doubt > 0).sum()), 4
     )
-    by_firm = np.zeros((4, conditional.law.size))
-    missed = whole / np.maximum(rates, 1e-300)
-    by_firm[:, firms] = 0.9 * rates / guide, 0.1 * rates, missed, whole
-    return replace(
-        conditional, effort=Effort(by_firm[0], by_firm[1], by_firm[2], by_firm[3], 10 * budget)
-    )
+    by_firm = np.zeros((3, conditional.law.size))
+    by_firm[:, firms] = 0.9 * rates / guide, 0.1 * rates, prior
+    return replace(conditional, effort=Effort(by_firm[0], by_firm[1], by_firm[2], 10 * budget))
