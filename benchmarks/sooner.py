@@ -6,9 +6,9 @@ from pathlib import Path
 
 import baseline
 import numpy as np
-import release
 
 import crosshold as ch
+import release
 
 EBA = Path(__file__).resolve().parents[2] / "shared/data/eba2016"
 SEEDS = 3

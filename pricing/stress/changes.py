@@ -73,10 +73,10 @@ class Run:
             own = np.abs(
                 ratio(difference[0], np.maximum(*np.abs([before.sampled[0], after.sampled[0]])))
             )
-            moved = np.fmin(np.fmax(self._by_row(kind, self._moved(base), np.mean), own), 1)
+            moved = np.fmin(np.fmax(self._moved(base, kind), own), 1)
             least = np.minimum(np.abs(after.floor - before.floor) + 2 * moved * floor, floor)
             # Where figures jump, a small shock shows on the few paths that it takes across.
-            crossed = np.maximum(before.error, after.error) * np.sqrt(moved) / 2
+            crossed = np.maximum(before.error, after.error) * np.sqrt(moved)
             crossed *= self._by_row(kind, self._jumps(kind) | base._jumps(kind), np.any)
             least = np.maximum(least, np.sqrt(np.fmax(crossed**2 - paired**2, 0)))
         else:
@@ -94,15 +94,17 @@ class Run:
             return np.repeat(by_firm, len(self.figures[kind][1]) // len(by_firm)).astype(float)
         return np.full(len(self.figures[kind][1]), overall(by_firm), dtype=float)
 
-    def _moved(self, base: "Run") -> Array:
-        """The relative change in the default probabilities of each firm's debtors."""
+    def _moved(self, base: "Run", kind: str) -> Array:
+        """The relative change in the default probabilities of each firm's debtors, or of k firms."""
         links, debt = self.simulation.feedback.links, self.simulation.network.total_debt
         change, level = (
             np.abs(self._chances - base._chances),
             np.maximum(self._chances, base._chances),
         )
+        if kind == "default_count":
+            return np.arange(len(debt) + 1.0) * np.nan_to_num(ratio(change.sum(), level.sum()))
         exposed = np.asarray(links @ np.column_stack([debt * change, debt * level]))
-        return np.nan_to_num(ratio(exposed[:, 0], exposed[:, 1]))
+        return self._by_row(kind, np.nan_to_num(ratio(exposed[:, 0], exposed[:, 1])), np.mean)
 
     def _jumps(self, kind: str) -> Mask:
         """The firms whose sampled figures are not continuous in the inputs."""

@@ -16,7 +16,6 @@ import numpy as np
 from scipy.special import ndtri
 
 from crosshold.engine.clearing import solve_all
-from crosshold.engine.kernels.compiled import kernel
 from crosshold.engine.solver import BORDERLINE, Solver
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array, Indices, Mask
@@ -26,18 +25,14 @@ from crosshold.pricing.simulation.job import Block, Sums
 from crosshold.pricing.simulation.rare import figures
 from crosshold.pricing.simulation.rare.factors import Split
 from crosshold.pricing.simulation.rare.feedback import Feedback
-from crosshold.pricing.simulation.rare.figures import DEVIATION, fill_figures, given_figures, padded
+from crosshold.pricing.simulation.rare.figures import DEVIATION, given_figures, padded
 from crosshold.pricing.simulation.rare.guesses import through_partners, with_own_sale
 from crosshold.pricing.simulation.rare.proposal import GOLDEN
+from crosshold.pricing.simulation.rare.summing import CORRECTED, DOUBT, GUIDE, MOST, SIZE, add_paths
 from crosshold.pricing.simulation.rare.thresholds import find_thresholds
 
 # Beyond this, assets span more orders of magnitude than the closed form can.
 LARGEST_DEVIATION = 8.0
-# Sums after those of the figures, all of the default probability: how far it is from the
-# control, what it would be if the most came back, how much more that is, and what was corrected.
-SIZE, GUIDE, DOUBT, CORRECTED = range(-4, 0)
-# Rows of `_add_paths`' guides.
-CONTROL, USUAL, MOST, BY_CHANCE, BY_PATH = range(5)
 
 
 class Effort(NamedTuple):
@@ -110,9 +105,8 @@ class Conditional:
     def _guides(self) -> Array:
         most = self.feedback.doubtful_return
         effort = np.zeros((2, self.law.size)) if self.effort is None else self.effort[:2]
-        return padded(
-            np.array([self.usual_income, self.usual_return, most, *effort])[:, self.firms]
-        )
+        rows = np.array([self.usual_income, self.usual_return, most, *effort])[:, self.firms]
+        return padded(np.vstack([rows, np.arange(len(self.firms)) * GOLDEN % 1]))
 
     def income(self, assets: Array, value: Array, discount: Array | None = None) -> Array:
         """A guess of each firm's income at its threshold, on each path."""
@@ -180,8 +174,10 @@ class Conditional:
         # A firm without risk is never corrected, so its default costs must be right here.
         if self.feedback.market and (is_certain := self.terms[DEVIATION] == 0).any():
             left = np.where(is_certain, self.waterfall.after_sales(left, block.discount), left)
-        pairs, chances = _add_paths(
-            *(block.assets, left, guess, own, block.weights, block.slots, block.luck, self.firms),
+        places, has_dividends = np.resize(self.firms, len(self._guides.T)), self._guides[MOST].any()
+        pairs, chances = add_paths(
+            *(np.ascontiguousarray(x) for x in (block.assets, left, guess)),
+            *(own, block.weights, block.slots, block.luck, places, len(self.firms), has_dividends),
             *(padded(self.terms[:, self.firms]), self._guides, sums[self.key], by_path),
         )
         if self.effort and len(pairs) > (most := 8 + self.effort.most * len(own)):
@@ -232,58 +228,3 @@ class Conditional:
             assumed = given_figures(certain, fallen, lower, income[at], count)
             change[1:, at] += true[0, at] * (real - assumed)[1:] * real[0] * assumed[0]
         return income, change
-
-
-@kernel
-def _add_paths(
-    assets: Array,
-    left: Array,
-    value: Array,
-    own: Array,
-    weights: Array,
-    slots: Indices,
-    luck: Array,
-    firms: Indices,
-    terms: Array,
-    guides: Array,
-    sums: Array,
-    by_path: Array,
-) -> tuple[Indices, Array]:
-    """Return the pairs to correct, as `path * len(firms) + place`, and the chance that each had."""
-    count, width, rows = len(firms), terms.shape[1], sums.shape[1] - 4
-    seen, shock, income, least = np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(width)
-    after = np.zeros(width)
-    found, control, guide = np.zeros((rows, width)), np.zeros((rows, width)), np.zeros((1, width))
-    pairs, chances = np.empty(len(assets) * count, np.int64), np.empty(len(assets) * count)
-    debt, usual, has_dividends, chosen = terms[-1], guides[CONTROL], guides[MOST].any(), 0
-    for s in range(len(assets)):
-        weight, total = weights[s], sums[slots[s]]
-        for k in range(count):
-            i = np.uint64(firms[k])
-            seen[k], after[k], shock[k] = assets[s, i], left[s, i], own[s, i]
-            equity = max(value[s, i] - debt[k], 0.0)
-            income[k] = value[s, i] - left[s, i] - guides[USUAL, k] * equity
-            least[k] = value[s, i] - left[s, i] - guides[MOST, k] * equity
-        fill_figures(terms, after, shock, income, found)
-        fill_figures(terms, seen, shock, usual, control)
-        if has_dividends:
-            fill_figures(terms, after, shock, least, guide)
-        most = guide[0] if has_dividends else found[0]
-        for row in range(rows):
-            for k in range(width):
-                total[row, k] += weight * (found[row, k] - control[row, k])
-        for k in range(width):
-            total[rows + 4 + SIZE, k] += weight * abs(found[0, k] - control[0, k])
-            total[rows + 4 + GUIDE, k] += weight * most[k]
-            total[rows + 4 + DOUBT, k] += weight * abs(most[k] - found[0, k])
-        if by_path.size:
-            for k in range(count):
-                by_path[s, k] = weight * (found[0, k] - control[0, k])
-        spot = luck[s, 0]
-        for k in range(count):
-            chance = weight * (guides[BY_CHANCE, k] * most[k] + guides[BY_PATH, k])
-            here = spot + k * GOLDEN
-            if here - np.floor(here) < chance:
-                pairs[chosen], chances[chosen] = s * count + k, min(chance, 1.0)
-                chosen += 1
-    return pairs[:chosen].copy(), chances[:chosen].copy()

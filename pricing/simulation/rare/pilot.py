@@ -15,17 +15,12 @@ from crosshold.pricing.simulation.executors import run_tasks
 from crosshold.pricing.simulation.job import Block, Job, Statistic, Sums
 from crosshold.pricing.simulation.options import Options
 from crosshold.pricing.simulation.plan import Task
-from crosshold.pricing.simulation.rare.conditional import (
-    CORRECTED,
-    DOUBT,
-    GUIDE,
-    Conditional,
-    Effort,
-)
+from crosshold.pricing.simulation.rare.conditional import Conditional, Effort
 from crosshold.pricing.simulation.rare.factors import ALIGNED
 from crosshold.pricing.simulation.rare.figures import DEVIATION
 from crosshold.pricing.simulation.rare.mixtures import adapted, first_mixture
 from crosshold.pricing.simulation.rare.proposal import ImportanceSampler
+from crosshold.pricing.simulation.rare.summing import CORRECTED, DOUBT, GUIDE
 from crosshold.pricing.simulation.samplers import Sampler
 
 ROUNDS, ROUND_PATHS, TASKS = 3, 4096, 4
@@ -55,7 +50,9 @@ def run_round(
     size = paths // count
     job = Job(law, sampler, solver, [statistic], options.seed, 1, min(size, batch_rows(law.size)))
     tasks = [Task((FIRST_BATCH + number, k, 0), (size,)) for k in range(count)]
-    run_tasks(job, tasks, options.workers if count > 1 else 1, None, lambda _, sums: parts.append(sums))
+    run_tasks(
+        job, tasks, options.workers if count > 1 else 1, None, lambda _, sums: parts.append(sums)
+    )
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 

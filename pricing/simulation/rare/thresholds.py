@@ -80,6 +80,8 @@ def find_thresholds(
         is_bound = np.isnan(aim) | was_close[left]
         aim = np.where(is_bound, high[left] + width[left] / 2, np.maximum(aim, 0))
         is_sound = (aim >= low[left]) & (aim <= high[left] + width[left]) & (aim != at[left])
-        at[left] = np.where(is_sound & (step < TRUSTED or step % 3 == 0), aim, (low + high)[left] / 2)
+        at[left] = np.where(
+            is_sound & (step < TRUSTED or step % 3 == 0), aim, (low + high)[left] / 2
+        )
         gap = value_at(solver, assets[left], firms[left], at[left]) - edge[left]
     return np.asarray(np.where(low > 0, np.minimum((low + high) / 2, high), 0))
