@@ -15,7 +15,7 @@ from crosshold.engine.waterfall import Waterfall
 from crosshold.models.network import Network
 from crosshold.pricing.prices.valuation import Valuation
 from crosshold.pricing.risk.screening import Screen
-from crosshold.pricing.simulation.estimates import Estimate, Figures, means, ratio
+from crosshold.pricing.simulation.estimates import Estimate, Figures, means
 from crosshold.pricing.simulation.job import Block, Sums
 from crosshold.pricing.simulation.rare.feedback import Feedback
 from crosshold.pricing.simulation.rare.proposal import FARTHEST
@@ -69,10 +69,7 @@ class Causes:
         else:
             found, unseen = self._conditional.jackknife(valuation.sums)[:, 0], 0 * unseen
             least = ndtr(-FARTHEST) * self._conditional.feedback.is_affected * simulation.has_risk
-            if effort := self._conditional.effort:
-                # The corrections were shared out for all defaults, of which these are a part.
-                thinner = np.nan_to_num(ratio(defaults.value, found[0]), nan=1)
-                least += np.abs(found[0]) * effort.unseen(simulation.paths / np.maximum(thinner, 1))
+            least += self._conditional.uncorrected(valuation.sums, found[0])
         found = np.where(is_exposed, found, defaults.sampled)
         found[0] = np.clip(found[0], 0, defaults.value)
         causes = {
