@@ -95,7 +95,7 @@ class Run:
         return np.full(len(self.figures[kind][1]), overall(by_firm), dtype=float)
 
     def _moved(self, base: "Run", kind: str) -> Array:
-        """The relative change in the default probabilities of each firm's debtors, or of k firms."""
+        """The relative change in the chance that a firm's debtors fail, or that k firms do."""
         links, debt = self.simulation.feedback.links, self.simulation.network.total_debt
         change, level = (
             np.abs(self._chances - base._chances),
