@@ -120,18 +120,23 @@ def standard_error(jackknife: Jackknife) -> Array:
 
 
 def scatter(jackknife: Jackknife) -> Array:
-    """The standard error, widened where a few replicates carry it.
+    """The standard error, widened where a few replicates carry it, or those on one side.
 
     Those hold a few large contributions. Their number is as uncertain as a small count, and most
-    likely too low, so one alone widens the error 2.5 times.
+    likely too low, so one alone widens the error 2.5 times. By Edgeworth's expansion, a skewness of
+    k needs about 1 + 1.5 k for intervals of four errors.
     """
     spread, error = _spread(jackknife)
     usual = min(max(len(spread) / 6, 2), ENOUGH_PATHS)
     with np.errstate(divide="ignore", invalid="ignore"):
         spread /= error
-        spread *= spread
-        thinness = np.sqrt(np.einsum("i...,i...", spread, spread)) / spread.sum(axis=0)
+        squares = spread * spread
+        total = squares.sum(axis=0)
+        thinness = np.sqrt(np.einsum("i...,i...", squares, squares)) / total
+        skewness = np.abs(np.einsum("i...,i...", squares, spread)) / total**1.5
     excess = (thinness - usual**-0.5) / (1 - usual**-0.5)
+    # Normal replicates show this much skewness by chance.
+    excess = np.fmax(excess, skewness - 6**0.5 / len(spread))
     return np.asarray(error * (1 + 1.5 * np.fmax(excess, 0)))
 
 

@@ -19,15 +19,16 @@ def through_partners(network: Network, pairs: Partners, assets: Array, value: Ar
     stopped = pairs.reach * np.maximum(value[:, pairs.firms] - own, 0)
     outside, debt = assets[:, others], network.total_debt[others]
 
-    def paid(worth: Array) -> Array:
+    def repaid(worth: Array) -> Array:
         left = network.outside_recovery[others] * outside
         left += network.inside_recovery[others] * np.maximum(worth - outside, 0)
-        to_creditors = np.where(worth < debt, np.minimum(left, debt), debt)
-        dividend = np.maximum(worth - debt, 0)
-        return np.asarray(pairs.debt_share * to_creditors + pairs.equity_share * dividend)
+        return pairs.debt_share * np.where(worth < debt, np.minimum(left, debt), debt)
 
-    worth = value[:, others]
-    return paid(worth - stopped) - paid(worth) + pairs.equity_share * stopped
+    before, after = value[:, others], value[:, others] - stopped
+    # With default costs, the dividend that keeps a debtor alive may be less than its default takes.
+    rescued = pairs.debt_share * debt - np.maximum(debt - after, 0) / pairs.reach
+    dividends = np.maximum(after - debt, 0) - np.maximum(before - debt, 0) + stopped
+    return np.maximum(repaid(after), rescued) - repaid(before) + pairs.equity_share * dividends
 
 
 @kernel

@@ -118,7 +118,7 @@ def test_one_basis_point_reaches_the_end_of_a_chain():
 @pytest.mark.parametrize("recovery", [1, 0.5])
 def test_greeks_of_probabilities_along_a_chain(recovery, as_matrix):
     cluster = chain(recovery)
-    found = ch.greeks(*known.built([cluster], as_matrix)).tables
+    found = ch.greeks(*known.built([cluster], as_matrix), 2**17).tables
     for greek, key in (("delta", "assets"), ("vega", "volatility")):
         moves = [
             [cluster.moved([j], **{key: 1 + h}).chances for j in range(3)] for h in (1e-5, -1e-5)
@@ -137,6 +137,14 @@ def test_greeks_of_probabilities_on_plain_paths(sampler):
     moves = [[cluster.moved([j], assets=1 + h).chances for j in range(3)] for h in (1e-5, -1e-5)]
     right = np.subtract(*moves).T / 1.4e-5
     assert_within_errors(found, "default_probability_delta", right, 1e-6 * np.abs(right))
+
+
+def test_many_firms_whose_debtors_live_on_their_dividends():
+    parent = known.Firm(0.5, 0.25, 1, "debt", 0.9)
+    cycle = known.Cluster("cycle", (parent, known.Firm(0.9, 0.12, 1, "equity", 0.5)), 0.1)
+    firms = ch.price(*known.built([cycle] * 50), 2**13).firms
+    assert cycle.chances[1] < 1e-6
+    assert_right(firms, "default_probability", np.tile(cycle.chances, 50), 1)
 
 
 @pytest.mark.parametrize("seed", range(6))
