@@ -6,7 +6,13 @@ import numpy as np
 
 from crosshold.engine.kernels.compiled import kernel_without_allocation
 from crosshold.models.arrays import Array, Indices, Mask
-from crosshold.pricing.simulation.estimates import Estimate, effective_paths, means, ratio
+from crosshold.pricing.simulation.estimates import (
+    ENOUGH_PATHS,
+    Estimate,
+    effective_paths,
+    means,
+    ratio,
+)
 from crosshold.pricing.simulation.job import Block, Sums
 from crosshold.pricing.simulation.run import Simulation
 
@@ -60,6 +66,8 @@ def counts(simulation: Simulation, sums: Sums, key: str, contagion: float) -> Co
     step = _one_path(*more) / simulation.paths
     step[0] = simulation.sampler.largest_weight / simulation.paths
     contained = step[np.maximum.accumulate(np.arange(len(step)) * (support >= TYPICAL))]
+    # Just above that, the heaviest paths are still often missing.
+    contained[1:] = np.where(support[1:] < ENOUGH_PATHS, contained[:-1], contained[1:])
     own = _one_path(hits, squares) / simulation.paths
     least = 1.5 * np.array(
         [

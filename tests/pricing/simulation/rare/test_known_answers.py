@@ -144,7 +144,8 @@ def test_many_firms_whose_debtors_live_on_their_dividends():
     cycle = known.Cluster("cycle", (parent, known.Firm(0.9, 0.12, 1, "equity", 0.5)), 0.1)
     firms = ch.price(*known.built([cycle] * 50), 2**13).firms
     assert cycle.chances[1] < 1e-6
-    assert_right(firms, "default_probability", np.tile(cycle.chances, 50), 1)
+    assert_within_errors(firms, "default_probability", np.tile(cycle.chances, 50))
+    assert firms["default_probability"][1::2].mean() == pytest.approx(cycle.chances[1], rel=0.1)
 
 
 @pytest.mark.parametrize("seed", range(6))
