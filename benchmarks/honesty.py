@@ -1,7 +1,11 @@
 """How often the reported errors cover the known answer, for each kind of figure."""
 
+import warnings
 from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from itertools import chain
+from multiprocessing import get_context
 
 import known
 import numpy as np
@@ -11,7 +15,7 @@ from scipy.stats import binom
 
 import crosshold as ch
 
-SIZES = [4] * 40 + [12] * 70 + [40] * 60 + [200] * 22 + [1000] * 8
+SIZES = [4] * 40 + [12] * 90 + [40] * 50 + [200] * 14 + [1000] * 6
 RAREST, COMMONEST = 1e-9, 0.3
 # The quadratures are no more precise than this.
 SLACK = 1e-5
@@ -20,8 +24,8 @@ SLACK = 1e-5
 def honesty(sizes=SIZES):
     print(f"{len(sizes)} systems of up to {max(sizes):,} firms, default options")
     found = defaultdict(list)
-    for seed, size in enumerate(sizes):
-        for kind, *figures in [*compared(seed, size), *tails(seed)]:
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        for kind, *figures in chain(*pool.map(_one_system, range(len(sizes)), sizes)):
             found[kind].append(np.array(figures))
     row("figure", "estimates", "exact", "NaN", "within 1.96", "beyond 4", "median error")
     for kind, parts in found.items():
@@ -32,6 +36,11 @@ def honesty(sizes=SIZES):
         typical = np.median((error / np.abs(right))[sampled & (right != 0)])
         counts = sampled.sum(), (~sampled & ~is_nan).sum(), is_nan.sum()
         row(kind, *counts, f"{shares[0]:.1%}", f"{shares[1]:.2%}", f"{typical:.1%}")
+
+
+def _one_system(seed, size):
+    warnings.simplefilter("ignore", ch.AccuracyWarning)
+    return [*compared(seed, size), *tails(seed)]
 
 
 def compared(seed, size):

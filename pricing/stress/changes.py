@@ -102,7 +102,7 @@ class Run:
             np.maximum(self._chances, base._chances),
         )
         if kind == "default_count":
-            return np.arange(len(debt) + 1.0) * np.nan_to_num(ratio(change.sum(), level.sum()))
+            return np.nan_to_num(ratio(np.arange(len(debt) + 1.0) * change.sum(), level.sum()))
         exposed = np.asarray(links @ np.column_stack([debt * change, debt * level]))
         return self._by_row(kind, np.nan_to_num(ratio(exposed[:, 0], exposed[:, 1])), np.mean)
 

@@ -174,9 +174,10 @@ class Conditional:
         # A firm without risk is never corrected, so its default costs must be right here.
         if self.feedback.market and (is_certain := self.terms[DEVIATION] == 0).any():
             left = np.where(is_certain, self.waterfall.after_sales(left, block.discount), left)
+        assets, left, guess = map(np.ascontiguousarray, (block.assets, left, guess))
         places, has_dividends = np.resize(self.firms, len(self._guides.T)), self._guides[MOST].any()
         pairs, chances = add_paths(
-            *(np.ascontiguousarray(x) for x in (block.assets, left, guess)),
+            *(assets, left, guess),
             *(own, block.weights, block.slots, block.luck, places, len(self.firms), has_dividends),
             *(padded(self.terms[:, self.firms]), self._guides, sums[self.key], by_path),
         )

@@ -116,8 +116,8 @@ class Feedback:
 
     @cached_property
     def partners(self) -> Partners:
-        back = _between_firms(self.links.multiply(self._stakes.T))
-        back = _strongest(back, np.ones(self._network.size), MOST_PARTNERS).tocoo()
+        returns = _between_firms(self.links.multiply(self._stakes.T))
+        back = _strongest(returns, np.ones(self._network.size), MOST_PARTNERS).tocoo()
         firms, others = (x[back.data >= PARTNER_RETURN].astype(np.int64) for x in back.coords)
         if not len(firms):
             return Partners(firms, others, *np.empty((3, 0)))

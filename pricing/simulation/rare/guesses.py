@@ -22,13 +22,14 @@ def through_partners(network: Network, pairs: Partners, assets: Array, value: Ar
     def repaid(worth: Array) -> Array:
         left = network.outside_recovery[others] * outside
         left += network.inside_recovery[others] * np.maximum(worth - outside, 0)
-        return pairs.debt_share * np.where(worth < debt, np.minimum(left, debt), debt)
+        return np.asarray(pairs.debt_share * np.where(worth < debt, np.minimum(left, debt), debt))
 
     before, after = value[:, others], value[:, others] - stopped
     # With default costs, the dividend that keeps a debtor alive may be less than its default takes.
     rescued = pairs.debt_share * debt - np.maximum(debt - after, 0) / pairs.reach
     dividends = np.maximum(after - debt, 0) - np.maximum(before - debt, 0) + stopped
-    return np.maximum(repaid(after), rescued) - repaid(before) + pairs.equity_share * dividends
+    lost = repaid(before) - np.maximum(repaid(after), rescued)
+    return np.asarray(pairs.equity_share * dividends - lost)
 
 
 @kernel
