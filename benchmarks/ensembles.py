@@ -5,6 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,49 +16,57 @@ from rare import FOLDER
 
 import crosshold as ch
 
+HEADER = ("networks", "effective", "thinning", "seconds", "peak MB")
 
-def ensembles(count: int = 200, firms: int = 500, counts: tuple[int, ...] = (20, 80)) -> None:
-    row("system", "networks", "effective", "thinning", "seconds", "peak MB")
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        if FOLDER.exists():
-            _command(FOLDER / "from_totals.toml", 2, folder)  # compiles
-            row("EBA", count, *_command(FOLDER / "from_totals.toml", count, folder))
-        else:
-            print("Skipped: the EBA data (../shared/data/eba2016) is not part of the project")
-        size = 100 * np.random.default_rng(0).lognormal(size=firms)
-        banks = {"total_assets": size, "equity": 0.08 * size, "interbank_assets": 0.15 * size}
-        pd.DataFrame(banks).rename("Bank {}".format).to_csv(
-            folder / "banks.csv", index_label="name"
-        )
-        system = folder / "system.toml"
+
+def ensembles(count: int = 200) -> None:
+    """The 51 EBA banks, with the command's defaults."""
+    if not FOLDER.exists():
+        print("Skipped: the EBA data (../shared/data/eba2016) is not part of the project")
+        return
+    _command(FOLDER / "from_totals.toml", 2)  # compiles
+    row(*HEADER)
+    row(*_command(FOLDER / "from_totals.toml", count))
+
+
+def ensemble_memory(firms: int = 500, counts: tuple[int, ...] = (8, 32)) -> None:
+    """The runs share the machine, so only their memory counts."""
+    size = 100 * np.random.default_rng(0).lognormal(size=firms)
+    banks = {"total_assets": size, "equity": 0.08 * size, "interbank_assets": 0.15 * size}
+    with tempfile.TemporaryDirectory() as name, ThreadPoolExecutor() as pool:
+        system = Path(name, "system.toml")
+        table = pd.DataFrame(banks).rename("Bank {}".format)
+        table.to_csv(system.with_name("banks.csv"), index_label="name")
         system.write_text(
             'firms = "banks.csv"\nreconstruct = "max-entropy"\n'
             "[market]\nvolatility = 0.04\ncorrelation = 0.4\n"
         )
-        for networks in counts:
-            row(f"{firms} firms", networks, *_command(system, networks, folder))
+        row(*HEADER)
+        for cells in pool.map(lambda count: _command(system, count, "--paths", "1024"), counts):
+            row(*cells)
 
 
-def _command(system: Path, count: int, folder: Path) -> tuple[int, int, float, int]:
-    """`crosshold ensemble` with its defaults, from the start of Python to the written report."""
-    flags = ["--networks", str(count), "--out", folder / "out"]
-    command, start = [sys.executable, "-m", "crosshold", "ensemble", system], time.perf_counter()
-    process = subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - start
-    if status:
-        sys.exit(f"crosshold ensemble failed on {system}")
-    settings = ch.load_result(folder / "out").settings
+def _command(system: Path, count: int, *flags: str) -> tuple[int, int, int, float, int]:
+    """`crosshold ensemble`, from the start of Python to the written report."""
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "crosshold", "ensemble", str(system), "--out", out, *flags]
+        start = time.perf_counter()
+        process = subprocess.Popen([*command, "--networks", str(count)], stdout=subprocess.DEVNULL)
+        _, status, usage = os.wait4(process.pid, 0)
+        seconds = time.perf_counter() - start
+        if status:
+            sys.exit(f"crosshold ensemble failed on {system}")
+        settings = ch.load_result(out).settings
     megabytes = usage.ru_maxrss // (2**20 if sys.platform == "darwin" else 2**10)
-    return settings["effective_networks"], settings["thinning"], seconds, megabytes
+    return count, settings["effective_networks"], settings["thinning"], seconds, megabytes
 
 
 def hidden(systems: int = 20, count: int = 60) -> None:
     """Twenty banks lend to a fifth of the others, in lognormal amounts. Only totals are given."""
     row("link chance", "in range", "above it", "mean's error", "entropy error", "entropy low")
     for chance in (0.5, 0.2):
-        found = pd.concat([_hide(seed, count, chance) for seed in range(systems)])
+        with ProcessPoolExecutor() as pool:
+            found = pd.concat(pool.map(partial(_hide, count=count, chance=chance), range(systems)))
         low, mean, high, even = (
             found[f"default_probability{end}"] / found["true"]
             for end in ("_low", "", "_high", "_reference")
@@ -75,7 +85,7 @@ def _hide(seed: int, count: int, chance: float, n: int = 20) -> pd.DataFrame:
     network = ch.Network(debt, amounts / debt, outside_recovery=0.7)
     model, run = (
         ch.Merton(size - lent, 0.05, 0.3),
-        {"paths": 2048, "seed": seed, "sampler": "importance"},
+        {"paths": 2048, "seed": seed, "sampler": "importance", "workers": 1},
     )
     drawn = ch.sample_networks(network, count, chance, seed=seed)
     true = ch.price(network, model, **run).firms["default_probability"]

@@ -84,8 +84,9 @@ class Tally:
                 # The smallest of many estimates is too low by chance to warrant a warning.
                 self._typical = float(np.quantile(figure.effective_networks, 0.25))
                 if self._exposures:
-                    widths, effective = figure.high - figure.low, figure.effective_networks
-                    further["exposures"] = self._exposures.table(widths, effective)
+                    # No exposure is worth finding out for a range that is mostly noise.
+                    widths = (figure.high - figure.low) * (figure.noise <= NOISY * figure.deviation)
+                    further["exposures"] = self._exposures.table(widths, figure.effective_networks)
         if len(found) == 1:
             return found[BASE] | further
         tables = stacked(found)

@@ -42,7 +42,7 @@ def ensemble(
     run: ShortRun,
     output: options.Output,
 ) -> None:
-    """Give ranges over the networks that fit a system's interbank totals."""
+    """Give ranges over the networks that fit interbank totals."""
     from crosshold.cli.command import Command
     from crosshold.models.arrays import whole_number
     from crosshold.pricing.ensemble import analysis

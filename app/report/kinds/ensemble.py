@@ -94,7 +94,7 @@ def _reference_findings(firms: pd.DataFrame, reference: str) -> list[str]:
 
 def _exposure_finding(exposures: pd.DataFrame) -> str:
     if exposures.empty:
-        return "No single exposure stands out as the one to find out. More networks may show one."
+        return "No exposure stands out as the one to find out. More networks or paths may show one."
     holder, issuer = exposures.index[0]
     return (
         f"The exposure most worth finding out is that of {named([holder])} to {named([issuer])}. "
@@ -105,9 +105,10 @@ def _exposure_finding(exposures: pd.DataFrame) -> str:
 
 def _view(title: str, table: pd.DataFrame, key: str, reference: str) -> View:
     shown = pd.DataFrame({"mean": table[key], "mean_se": table[f"{key}_se"]})
-    ends = {"5%": "low", "95%": "high"} | ({reference: "reference"} if reference else {})
-    for label, end in ends.items():
-        shown[label] = [_rounded(row, key, end) for _, row in table.iterrows()]
+    rows = [row for _, row in table.iterrows()]
+    shown["5% to 95%"] = [_span(row, key) for row in rows]
+    if reference:
+        shown[reference] = [_rounded(row, key, "reference") for row in rows]
     return View(title, shown, rank="mean")
 
 
