@@ -3,7 +3,7 @@
 import sys
 import warnings
 
-from ensembles import ensembles, hidden
+from ensembles import ensemble_memory, ensembles, hidden
 from fire_sales import fire_sale_errors, fire_sales
 from large import large
 from rare import capital, rare
@@ -13,7 +13,8 @@ from throughput import networks, seniority, workers, workloads
 import crosshold as ch
 
 SECTIONS = (
-    *(workloads, workers, networks, seniority, rare, large, reading, ensembles, hidden),
+    *(workloads, workers, networks, seniority, rare, large, reading),
+    *(ensembles, ensemble_memory, hidden),
     *(fire_sales, fire_sale_errors, capital),
 )
 BENCHMARKS = {run.__name__: run for run in SECTIONS}

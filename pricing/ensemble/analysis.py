@@ -94,11 +94,6 @@ def ensemble(
     True
     """
     options = Options(paths, seed, method, sampler, workers, executor, progress)
-    if isinstance(model, Draws):
-        raise InputError(
-            "An ensemble needs the law of outside assets, since each worker draws the paths anew "
-            "for each network. Use a Merton model, or call price with the draws for each network."
-        )
     sample = networks if isinstance(networks, NetworkSample) else None
     reference = sample.reference if sample and reference is None else reference
     planned, remaining = length_hint(networks), _checked(networks, reference)

@@ -105,6 +105,9 @@ def _exposure_finding(exposures: pd.DataFrame) -> str:
 
 def _view(title: str, table: pd.DataFrame, key: str, reference: str) -> View:
     shown = pd.DataFrame({"mean": table[key], "mean_se": table[f"{key}_se"]})
+    if key.endswith("probability"):
+        # Read only for an event that no path reached, whose error is half its bound.
+        shown["mean_upper"] = 2 * shown["mean_se"]
     rows = [row for _, row in table.iterrows()]
     shown["5% to 95%"] = [_span(row, key) for row in rows]
     if reference:
@@ -118,7 +121,8 @@ def _span(row: "pd.Series[Any] | pd.DataFrame", key: str, is_chance: bool = Fals
     low, high = (scale * values[f"{key}_{end}"] for end in ("low", "high"))
     # Three digits, or as many as tell the two ends apart.
     digits = next((k for k in range(3, 7) if number(low, k) != number(high, k)), 3)
-    return f"{number(low, digits)}{unit} to {number(high, digits)}{unit}"
+    zero = "~0" if values[f"{key}_se"] else "0"
+    return " to ".join((number(end, digits) if end else zero) + unit for end in (low, high))
 
 
 def _rounded(row: "pd.Series[Any] | pd.DataFrame", key: str, end: str) -> str:

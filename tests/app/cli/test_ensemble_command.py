@@ -4,7 +4,7 @@ import pytest
 
 import crosshold as ch
 
-QUICK = "--networks 20 --paths 512 --sampler random"
+QUICK = "--networks 20 --paths 4096 --sampler random"
 pytestmark = pytest.mark.filterwarnings("ignore:Simulation noise widens")
 
 
@@ -12,7 +12,9 @@ pytestmark = pytest.mark.filterwarnings("ignore:Simulation noise widens")
 def test_the_command_gives_what_python_gives_and_saves_it(crosshold, tmp_path):
     shown = crosshold(f"ensemble demo/from_totals.toml {QUICK} --link-probability 0.4 --out out")
     network, model = ch.load("demo/from_totals.toml")
-    expected = ch.ensemble(ch.sample_networks(network, 20, 0.4), model, paths=512, sampler="random")
+    expected = ch.ensemble(
+        ch.sample_networks(network, 20, 0.4), model, paths=4096, sampler="random"
+    )
     loaded = ch.load_result("out")
     assert isinstance(loaded, ch.EnsembleResult)
     assert (loaded.settings, loaded.notes) == (expected.settings, expected.notes)

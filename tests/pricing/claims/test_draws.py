@@ -121,7 +121,6 @@ def test_a_dataframe_is_aligned_by_name():
     [
         (lambda: ch.greeks(NETWORK, DRAWS), "needs the law"),
         (lambda: ch.required_capital(NETWORK, DRAWS), "needs the law"),
-        (lambda: ch.ensemble([NETWORK], DRAWS), "needs the law"),
         (lambda: ch.compare_methods(NETWORK, DRAWS), "needs the law"),
         (lambda: ch.systemic_risk(NETWORK, DRAWS, measure="real-world"), "only the probabilities"),
         (lambda: ch.stress(NETWORK, DRAWS, {"on": "volatility", "times": 2}), "your generator"),

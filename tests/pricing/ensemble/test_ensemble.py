@@ -8,8 +8,6 @@ import pandas as pd
 import pytest
 
 import crosshold as ch
-from crosshold.models.draws.draws import Draws
-from crosshold.models.jumps.sources import Jumps
 from sales_support import selling_system
 from support import assert_within_errors, random_network
 
@@ -66,9 +64,9 @@ def test_copies_of_one_network_give_its_stress_test(sampler):
 def test_copies_agree_under_other_models_and_a_capital_ratio(kind):
     (network, model), rng = banks(0, n=4), np.random.default_rng(0)
     if kind == "jumps":
-        model = model.replace(jumps=Jumps(0.2, -0.1, 0.05))
+        model = model.replace(jumps=ch.Jumps(0.2, -0.1, 0.05))
     elif kind == "draws":
-        model = Draws(model.assets * rng.lognormal(0, 0.08, (500, 4)), rng.uniform(1, 2, 500))
+        model = ch.Draws(model.assets * rng.lognormal(0, 0.08, (500, 4)), rng.uniform(1, 2, 500))
     else:
         network, assets = selling_system(rng, 4, 50)
         model = ch.Merton(assets.mean(axis=0), 0.15, 0.3)
