@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from crosshold.pricing.simulation.estimates import ENOUGH_PATHS
+from crosshold.pricing.stress.scenarios.scenario import BASE
 from crosshold.report import numerals
-from crosshold.text import shortened
+from crosshold.text import printable, shortened
 
 Row: TypeAlias = "pd.Series[Any] | pd.DataFrame"
 LONGEST_NAME = 60
@@ -47,6 +48,10 @@ def named(names: Iterable[object], most: int = 4, joint: str = "and") -> str:
     parts = [shortened(name, LONGEST_NAME) for name in given[:most]]
     parts += [f"{len(given) - most:,} more"] * (len(given) > most)
     return f" {joint} ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
+
+
+def case_name(scenario: str) -> str:
+    return "Base case" if scenario == BASE else printable(scenario)
 
 
 def amount(row: Row, key: str, scale: float = 1.0, unit: str = "") -> str:

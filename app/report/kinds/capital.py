@@ -7,10 +7,9 @@ import pandas as pd
 from crosshold.pricing.capital.required import CapitalResult
 from crosshold.pricing.result import Result
 from crosshold.report.charts import rows_chart, rows_for
-from crosshold.report.numerals import number
 from crosshold.report.summary import Summary, amount, named, probability, summarise
 from crosshold.report.views import View
-from crosshold.report.wording import leader, opening
+from crosshold.report.wording import Topic, case_name, leader, money, opening
 from crosshold.text import counted
 
 DETAILED, WEAKEST = 3, 10
@@ -56,11 +55,11 @@ def with_capital(summary: Summary, result: Result) -> Summary:
     cases = {name: pd.DataFrame(firms.xs(name)) for name in (base, *worst)}
     findings = []
     for name, found in cases.items():
-        case = "Base case" if name == base else named([name])
         if "breached" in found:
-            findings.append(f"{case}: {_certain(found)}")
+            sentence = _certain(found, result.unit)
         else:
-            findings.append(f"{case}: {_expected(pd.DataFrame(result.tables['capital'].xs(name)))}")
+            sentence = _expected(pd.DataFrame(result.tables["capital"].xs(name)), result.unit)
+        findings.append(Topic(case_name(name), sentence))
     views = [_before_and_after(name, cases[base], cases[name]) for name in worst or [base]]
     caption = "Net worth over risk-weighted assets, before and after the largest shortfalls."
     rows = rows_for(len(cases[base]))
@@ -78,11 +77,11 @@ def with_breaches(summary: Summary, result: Result) -> Summary:
     if "capital" not in result.tables:
         return summary
     firms = result.tables["firms"]
-    name = str(firms["breach_probability"].idxmax())
-    findings = [f"At maturity, {_expected(result.tables['capital'])}"]
+    findings = [_expected(result.tables["capital"], result.unit)]
     if firms["breach_probability"].any():
-        chance = probability(firms.loc[name], "breach_probability")
-        findings.append(f"{named([name])} is the likeliest to breach, at {chance}.")
+        who, row, _ = leader(firms, "breach_probability")
+        chance = probability(row, "breach_probability")
+        findings.append(f"{opening(who)} is the likeliest to breach its minimum, at {chance}.")
     shown = ("minimum_ratio", "breach_probability", "capital_shortfall")
     view = View("Capital at maturity", firms, shown, "breach_probability")
     caption = "A firm breaches its minimum capital ratio before it defaults."
@@ -95,21 +94,21 @@ def with_breaches(summary: Summary, result: Result) -> Summary:
     )
 
 
-def _expected(totals: pd.DataFrame) -> str:
-    count, short = (amount(row, "value") for _, row in totals.iterrows())
+def _expected(totals: pd.DataFrame, unit: str) -> str:
+    count, short = (row for _, row in totals.iterrows())
     return (
-        f"{count} firms are expected to miss their minimum capital ratio, and the expected "
-        f"shortfall of capital is {short}."
+        f"On average {amount(count, 'value')} firms miss their minimum capital ratio at maturity, "
+        f"by {amount(short, 'value', unit=unit)} in all."
     )
 
 
-def _certain(firms: pd.DataFrame) -> str:
+def _certain(firms: pd.DataFrame, unit: str) -> str:
     short = firms["capital_shortfall"][firms["breached"]].sort_values(ascending=False)
     if short.empty:
-        return "every firm meets its minimum capital ratio."
+        return "Every firm meets its minimum capital ratio."
     return (
-        f"the minimum capital ratio is missed by {counted(len(short), 'firm')} "
-        f"({named(short.index, 3)}), with a shortfall of {number(short.sum())}."
+        f"The minimum capital ratio is missed by {counted(len(short), 'firm')} "
+        f"({named(short.index, 3)}), with a shortfall of {money(short.sum(), unit)}."
     )
 
 

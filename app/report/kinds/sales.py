@@ -11,8 +11,17 @@ from crosshold.pricing.stress.scenarios.scenario import BASE
 from crosshold.report.charts import rows_chart
 from crosshold.report.summary import Summary
 from crosshold.report.views import View
-from crosshold.report.wording import Topic, amount, leader, money, named, opening, stands_clear
-from crosshold.text import counted, printable
+from crosshold.report.wording import (
+    Topic,
+    amount,
+    case_name,
+    leader,
+    money,
+    named,
+    opening,
+    stands_clear,
+)
+from crosshold.text import counted
 
 DETAILED, LARGEST = 3, 10
 _WORDS = ("the shock itself", "contagion", "default costs", "fire sales")
@@ -89,10 +98,6 @@ def with_sales(
         views.append(View(_titled(case, "who sold what"), sales, rank="sold", most=LARGEST))
     findings = [*summary.findings, Topic(case, finding) if case else finding]
     return replace(summary, findings=findings, views=[*summary.views, *views])
-
-
-def case_name(scenario: str) -> str:
-    return "Base case" if scenario == BASE else printable(scenario)
 
 
 def _split(scenario: str, system: pd.DataFrame, unit: str) -> str:

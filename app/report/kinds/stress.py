@@ -14,11 +14,11 @@ from crosshold.report.charts import Chart, chart, rows_chart, rows_for
 from crosshold.report.kinds.capital import with_capital
 from crosshold.report.kinds.combined import base_case
 from crosshold.report.kinds.prices import price_summary
-from crosshold.report.kinds.sales import case_name, with_channels
+from crosshold.report.kinds.sales import with_channels
 from crosshold.report.numerals import bound, number
 from crosshold.report.summary import Summary, amount, named, probability, several_of, summarise
 from crosshold.report.views import View
-from crosshold.report.wording import MATERIAL, Topic, leader, margin, money, stands_clear
+from crosshold.report.wording import MATERIAL, Topic, case_name, leader, margin, money, stands_clear
 from crosshold.text import counted
 
 # The costliest scenarios get a sentence and a table of their own.
