@@ -36,7 +36,7 @@ LARGEST_DEVIATION = 8.0
 
 
 class Effort(NamedTuple):
-    """By firm. A pair is corrected with the chance `weight * (by_chance * guide + by_path)`."""
+    """By firm. A pair's chance is `weight * by_chance * guide + max(weight, 1) * by_path`."""
 
     by_chance: Array
     by_path: Array

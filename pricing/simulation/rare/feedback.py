@@ -71,14 +71,14 @@ class Feedback:
         return groups[: self._network.size].astype(np.int64)
 
     @cached_property
-    def _moves_prices(self) -> Mask:
+    def moves_prices(self) -> Mask:
         """The firms whose own assets can move a discount that comes back to them."""
         return np.isin(self._groups, self._groups[self.is_exposed])
 
     @cached_property
     def is_flat(self) -> Mask:
         """The firms whose income does not depend on their own assets while they are solvent."""
-        return np.asarray((self.equity_return == 0) & ~self._moves_prices)
+        return np.asarray((self.equity_return == 0) & ~self.moves_prices)
 
     @cached_property
     def sale_damage(self) -> Sparse:
@@ -98,7 +98,7 @@ class Feedback:
     @cached_property
     def debt_return(self) -> Array:
         """Roughly the most that a firm gets back of a unit paid to its creditors."""
-        return self._returned(self._debt).clip(min=SALES_RETURN * self._moves_prices)
+        return self._returned(self._debt).clip(min=SALES_RETURN * self.moves_prices)
 
     @cached_property
     def equity_return(self) -> Array:

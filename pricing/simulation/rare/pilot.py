@@ -166,6 +166,10 @@ def _with_effort(conditional: Conditional, rounds: list[Sums], paths: int) -> Co
     rates = np.minimum(
         budget * (0.8 * doubt / doubt.sum() + 0.2 * (doubt > 0) / (doubt > 0).sum()), 4
     )
+    # A firm's own sale can start a spiral on paths where the guide sees no danger.
+    sells = conditional.feedback.moves_prices[firms] & (returns > 0)
+    blind = min(2 / conditional.law.size**2, 1 / 8) * sells
+    prior, budget = np.where(sells, np.sqrt(prior), prior), budget + blind.sum() / 5
     by_firm = np.zeros((3, conditional.law.size))
-    by_firm[:, firms] = 0.9 * rates / guide, 0.1 * rates, prior
+    by_firm[:, firms] = 0.9 * rates / guide, 0.1 * rates + blind, prior
     return replace(conditional, effort=Effort(by_firm[0], by_firm[1], by_firm[2], 10 * budget))

@@ -75,12 +75,13 @@ def add_paths(
             _add(total, end + SIZE * width, weight * distance(load(found, k), load(control, k)))
             _add(total, end + GUIDE * width, weight * worst)
             _add(total, end + DOUBT * width, weight * distance(worst, load(found, k)))
-            rate = load(guides, BY_CHANCE * width + k) * worst + load(guides, BY_PATH * width + k)
+            rate = weight * load(guides, BY_CHANCE * width + k) * worst
+            rate = rate + maximum(weight, splat(1.0)) * load(guides, BY_PATH * width + k)
             spot = splat(luck[s, 0]) + load(guides, SPOT * width + k)
             spot = where_less(spot, splat(1.0), spot, spot - splat(1.0))
-            picked = less_bits(spot, weight * rate)
+            picked = less_bits(spot, rate)
             if picked:
-                store(chance, k, weight * rate)
+                store(chance, k, rate)
                 for j in range(k, min(k + LANES, count)):
                     if picked >> (j - k) & 1:
                         pairs[chosen], chances[chosen] = s * count + j, min(chance[j], 1.0)

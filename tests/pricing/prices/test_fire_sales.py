@@ -74,6 +74,26 @@ def test_a_riskless_holder_fails_only_through_a_rare_sale():
     assert (found.firms["default_probability_se"] < 2e-7).all()
 
 
+def test_errors_cover_a_spiral_that_the_firm_itself_starts():
+    """A's small sale tips B into selling everything. B then fails, and takes A with it."""
+    held = [[0.065, 0, 0], [0.22, 0.36, 0.19]]
+    sales = ch.FireSales(held, [0.52, 0.33, 0.29], [25.7, 19])
+    network = ch.Network([1.326, 1.513], [[0, 0.6], [0, 0]], fire_sales=sales)
+    model = ch.Merton([0.526, 1.754], [0.054, 0.048])
+    # Quadrature over B's shock, with A's threshold by bisection.
+    other = ndtri((np.arange(20_000) + 0.5) / 20_000)
+    low, high = np.full((2, len(other)), [[-9.0], [9.0]])
+    for _ in range(16):
+        shocks = np.column_stack([middle := (low + high) / 2, other])
+        assets = model.assets * np.exp(model.volatility * shocks - model.volatility**2 / 2)
+        fails = ch.clear(network, assets).defaulted[:, 0]
+        low, high = np.where(fails, middle, low), np.where(fails, high, middle)
+    chance = ndtr(low).mean()
+    for seed in range(4):
+        found = ch.price(network, model, 2**13, seed=seed).firms.iloc[:1]
+        assert_within_errors(found, "default_probability", chance, 0.005 * chance)
+
+
 def test_a_firm_whose_sales_take_all_its_outside_assets():
     """Its loan nearly covers its debt, so its value is flat where the sale has taken the rest."""
     sales = ch.FireSales([[1.0], [0.0]], 0.8, 3)
