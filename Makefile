@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 STAGE ?= build/stage
 
-.PHONY: demo test check lint types lowest bench clean
+.PHONY: demo test check lint types docs lowest bench clean
 
 demo: .venv/.runtime
 	rm -rf demo
@@ -18,12 +18,19 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 
-# mypy and import-linter need the four folders laid out as they are once installed.
+# Tools that read the source need the four folders laid out as they are once installed.
+stage = rm -rf $1/crosshold && mkdir -p $1 && cp -pR app $1/crosshold \
+	&& cp -pR models engine pricing $1/crosshold
+
 types: .venv/.dev
-	rm -rf $(STAGE)/crosshold && mkdir -p $(STAGE)
-	cp -pR app $(STAGE)/crosshold && cp -pR models engine pricing $(STAGE)/crosshold
+	$(call stage,$(STAGE))
 	cd $(STAGE) && "$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" -p crosshold
 	cd $(STAGE) && "$(CURDIR)/$(BIN)/lint-imports" --config "$(CURDIR)/pyproject.toml" --no-cache
+
+docs: .venv/.docs
+	$(call stage,build/docs)
+	$(BIN)/mkdocs build
+	@echo build/site/index.html
 
 # A plain install in an environment of its own, with every ">=" of pyproject.toml read as "==".
 lowest:
@@ -49,3 +56,7 @@ $(BIN)/python:
 .venv/.test .venv/.dev: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[$*]'
 	touch $@ .venv/.runtime .venv/.test
+
+.venv/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[docs]'
+	touch $@ .venv/.runtime

@@ -3,21 +3,21 @@
 import doctest
 import importlib
 import re
-import shlex
 import subprocess
 import sys
 
 import pytest
 
 import crosshold as ch
-from crosshold.example import write_example
+from crosshold.studies.efficiency import QUICK_AXES
+from manual_reader import Reader, assert_shown
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+def name(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def run(*arguments, folder):
@@ -33,22 +33,24 @@ def test_examples(script, tmp_path):
     assert re.search(r"\d\.\d", run(script, folder=tmp_path))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
-def test_python_in_the_manual(page, tmp_path, monkeypatch):
-    write_example(tmp_path)
+@pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=name)
+def test_a_reader_can_follow_the_page(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    network, model = ch.load("system.toml")
-    names = {"ch": ch, "network": network, "model": model}
-    for block in blocks(page, "python"):
-        exec(block, names)
-    assert len(names) > 4
+    monkeypatch.setenv("COLUMNS", "100")
+    # Figures and the whole grid of the study take long, and have tests of their own.
+    monkeypatch.setattr("crosshold.report.pictures.image_address", lambda chart: "data:,")
+    monkeypatch.setattr("crosshold.studies.published.EFFICIENCY_AXES", QUICK_AXES)
+    is_whole = page.stem in ("README", "tutorial", "other-tools") or page.parent.name == "how-to"
+    with Reader(with_example=not is_whole) as reader:
+        reader.follow(page)
 
 
-def test_commands_in_the_readme(tmp_path):
-    lines = [line for block in blocks(PAGES[0], "sh") for line in block.splitlines()]
-    commands = [shlex.split(line, comments=True) for line in lines if line.startswith("crosshold")]
-    outputs = [run("-m", *command, folder=tmp_path) for command in commands]
-    assert (tmp_path / outputs[-1].splitlines()[-1]).name == "report.html"
+@pytest.mark.parametrize("excerpt", ["A 1.2 ± 0.1", "A 1.0 ± 0.5", "C 2", "B 2\nA 1.0 ± 0.1"])
+def test_an_outdated_excerpt_is_noticed(excerpt):
+    output = "A  1.01 ± 0.12\nB  2\n"
+    assert_shown("A 1.0 ± 0.1\nB 2", output)
+    with pytest.raises(AssertionError, match="is not in"):
+        assert_shown(excerpt, output)
 
 
 def test_docstrings():
@@ -63,7 +65,7 @@ def test_the_reference_lists_every_public_name():
     assert [name for name in ch.__all__ if not re.search(rf"`{name}\b", text)] == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
     for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         path = page.parent / target if target else page
