@@ -6,6 +6,9 @@
 | `toml` | Loaded. Without a title, its keys go into the last system file of the page. |
 | `sh`, `python` | Run |
 | `text` | Looked for in the last output, with room for the noise of simulation |
+| no language | Nothing: it is a diagram |
+
+A page that shows no output is run with fewer paths and networks than it asks for.
 """
 
 import io
@@ -18,10 +21,14 @@ import sys
 import tomllib
 from contextlib import ExitStack, redirect_stdout
 from datetime import date
+from inspect import isfunction, signature
 from pathlib import Path
+from unittest.mock import patch
+
+import typer
 
 import crosshold as ch
-from crosshold.cli.main import run
+from crosshold.cli.main import app, run
 from crosshold.example import write_example
 from crosshold.files.toml_text import toml_value
 from support import ROOT
@@ -29,6 +36,7 @@ from support import ROOT
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"(± )?(-?\d+\.?\d*(?:e[-+]\d+)?)")
 DASK_PORT = "8786"
+FEW_PATHS = 2048
 
 
 class Reader(ExitStack):
@@ -37,7 +45,7 @@ class Reader(ExitStack):
     def __init__(self, with_example):
         super().__init__()
         self.names, self.output, self.system = {}, "", Path("system.toml")
-        self.with_example = with_example
+        self.with_example, self.is_brief = with_example, False
         with socket.create_server(("127.0.0.1", 0)) as free:
             self.port = str(free.getsockname()[1])
         if with_example:
@@ -50,6 +58,11 @@ class Reader(ExitStack):
         text = page.read_text(encoding="utf-8")
         if "dask scheduler" in text:
             text = text.replace(DASK_PORT, self.port)
+        self.is_brief = "```text" not in text
+        for name in ch.__all__ if self.is_brief else ():
+            function = getattr(ch, name)
+            if isfunction(function) and "paths" in signature(function).parameters:
+                self.enter_context(patch.object(ch, name, _with_few_paths(function)))
         for language, title, body in BLOCK.findall(text):
             try:
                 self.take(language, title, body)
@@ -68,7 +81,7 @@ class Reader(ExitStack):
             with redirect_stdout(io.StringIO()) as output:
                 self.shell(body) if language == "sh" else exec(body, self.names)
             self.output = output.getvalue()
-        else:
+        elif language:
             assert title, "Nothing reads this block. Give it the name of a file as its title."
 
     def load(self, keys, title, body):
@@ -76,7 +89,7 @@ class Reader(ExitStack):
         if "scenario" in keys or "payoff" in keys:
             path.write_text(body, encoding="utf-8")
             if "payoff" in keys:
-                ch.price_payoffs(*ch.load(self.system), ch.load_payoffs(path), paths=4096)
+                ch.price_payoffs(*ch.load(self.system), ch.load_payoffs(path), paths=FEW_PATHS)
             else:
                 ch.cascade(*ch.load(self.system), ch.load_scenarios(path))
             return
@@ -97,6 +110,8 @@ class Reader(ExitStack):
                     pass
                 case ["crosshold", "study", *rest] if not any(".toml" in word for word in rest):
                     assert run(["study", *rest, "--sizes", "5", "--systems", "4"]) == 0
+                case ["crosshold", *rest] if self.is_brief:
+                    assert run([*rest, *_briefly(*rest)]) == 0, line
                 case ["crosshold", *rest]:
                     assert run(rest) == 0, line
                 case ["dask", *rest, "&"]:
@@ -114,6 +129,23 @@ class Reader(ExitStack):
                     pass
                 case _:
                     raise AssertionError(f"The tests cannot run {line!r}.")
+
+
+def _with_few_paths(function):
+    def briefly(*arguments, **options):
+        call = signature(function).bind(*arguments, **options)
+        call.arguments["paths"] = FEW_PATHS
+        return function(*call.args, **call.kwargs)
+
+    return briefly
+
+
+def _briefly(command, *words):
+    known = typer.main.get_command(app).commands[command].params if command[0] != "-" else []
+    if {"--instantaneous", "--reverse"} & set(words):
+        return []
+    fewer = {"paths": FEW_PATHS, "networks": 4}
+    return [f"--{flag.name}={fewer[flag.name]}" for flag in known if flag.name in fewer]
 
 
 def _toml(value):
