@@ -58,17 +58,19 @@ nav:
       - how-to/cluster.md
   - Input and output:
       - files.md
-      - data.md
+      - Data: data.md
       - commands.md
       - results.md
   - Models:
       - The model: model.md
       - fire-sales.md
+      - draws.md
       - ensembles.md
   - Analyses:
       - simulation.md
       - risk.md
       - stress.md
+      - capital.md
       - claims.md
       - calibration.md
   - Python:

@@ -54,5 +54,7 @@ if __name__ == "__main__":
         assert run(["stress", "system.toml", "scenarios.toml", "--out", "results"]) == 0
         network, _ = ch.load("system.toml")
         draw("network.png", 4, lambda ax: ch.plots.plot_network(network, ax))
-        draw("scenarios.png", 3.4, lambda ax: ch.plots.plot_scenarios(ch.load_result("results"), ax))
+        draw(
+            "scenarios.png", 3.4, lambda ax: ch.plots.plot_scenarios(ch.load_result("results"), ax)
+        )
         photograph("report.png", Path("results/report.html"))
