@@ -63,6 +63,7 @@ nav:
       - results.md
   - Models:
       - The model: model.md
+      - jumps.md
       - fire-sales.md
       - draws.md
       - ensembles.md

@@ -118,7 +118,7 @@ class Reader(ExitStack):
                     process = subprocess.Popen([sys.executable, "-m", "dask", *rest])
                     self.callback(process.wait)
                     self.callback(process.terminate)
-                # These would build an environment or run these very tests, so they are only checked.
+                # These would install packages or run these very tests, so they are only checked.
                 case ["make", *rest]:
                     subprocess.run(["make", "-n", *rest], cwd=ROOT, check=True, capture_output=True)
                 case ["pip", "install", what]:

@@ -52,9 +52,7 @@ if __name__ == "__main__":
         for name, text in TITLED_BLOCK.findall((DOCS / "tutorial.md").read_text("utf-8")):
             Path(name).write_text(text, "utf-8")
         assert run(["stress", "system.toml", "scenarios.toml", "--out", "results"]) == 0
-        network, _ = ch.load("system.toml")
+        network, result = ch.load("system.toml")[0], ch.load_result("results")
         draw("network.png", 4, lambda ax: ch.plots.plot_network(network, ax))
-        draw(
-            "scenarios.png", 3.4, lambda ax: ch.plots.plot_scenarios(ch.load_result("results"), ax)
-        )
+        draw("scenarios.png", 3.4, lambda ax: ch.plots.plot_scenarios(result, ax))
         photograph("report.png", Path("results/report.html"))
