@@ -226,7 +226,7 @@ def test_the_examples_in_the_manual(tmp_path):
     assert len(examples) > 5
     for example in examples:
         (system,) = re.findall("(?s)```toml\n(.*?)```", example)
-        tables = re.findall("(?s)```csv\n(.*?)```", example)
+        tables = re.findall(r'(?s)```csv title="\S+"\n(.*?)```', example)
         for name, text in zip(re.findall(r"\w+\.csv", system), tables, strict=True):
             (tmp_path / name).write_text(text)
         (tmp_path / "system.toml").write_text(system + "[market]\nvolatility = 0.1")
