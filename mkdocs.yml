@@ -80,6 +80,7 @@ nav:
   - Behind the figures:
       - methods.md
       - algorithm.md
+      - estimator.md
       - study.md
       - verification.md
       - performance.md

@@ -97,8 +97,10 @@ class Reader(ExitStack):
             self.system = path
         else:
             base = tomllib.loads(self.system.read_text(encoding="utf-8"))
-            market = base.get("market", {}) | keys.get("market", {})
-            keys = ({} if "firms" in keys else base) | keys | {"market": market}
+            if "firms" in keys:
+                keys = {"market": base["market"]} | keys
+            else:
+                keys = base | keys | {"market": base["market"] | keys.get("market", {})}
             path.write_text("".join(f"{k} = {_toml(v)}\n" for k, v in keys.items()), "utf-8")
         with redirect_stdout(io.StringIO()):
             self.shell(f"crosshold check {path.as_posix()}")
