@@ -5,10 +5,10 @@ from functools import cache
 from pathlib import Path
 
 import baseline
+import first_release
 import numpy as np
 
 import crosshold as ch
-import release
 
 EBA = Path(__file__).resolve().parents[2] / "shared/data/eba2016"
 SEEDS = 3
@@ -49,8 +49,8 @@ def trial(name, seed, paths=None):
 
 def _side_by_side(name, seeds):
     """For the release and for today, the trials of each seed. They take turns."""
-    release.call(trial, name, 0, 1024), trial(name, 0, 1024)
-    pairs = [(release.call(trial, name, seed), trial(name, seed)) for seed in range(seeds)]
+    first_release.call(trial, name, 0, 1024), trial(name, 0, 1024)
+    pairs = [(first_release.call(trial, name, seed), trial(name, seed)) for seed in range(seeds)]
     return list(zip(*pairs, strict=True))
 
 

@@ -21,7 +21,7 @@ from crosshold.engine.solver import (
 )
 from crosshold.engine.solver import solve_all as solve_all
 from crosshold.engine.waterfall import Waterfall
-from crosshold.models.arrays import Array, Indices, Mask, Names, Numbers
+from crosshold.models.arrays import Array, Indices, Mask, Names, RowsByFirm
 from crosshold.models.errors import AccuracyWarning, InputError
 from crosshold.models.network import Network
 
@@ -86,7 +86,7 @@ class Equilibrium:
 
 
 def clear(
-    network: Network, assets: Numbers, method: MethodLike = "auto", *, trace: bool = False
+    network: Network, assets: RowsByFirm, method: MethodLike = "auto", *, trace: bool = False
 ) -> Equilibrium:
     """Find the greatest payments r (debt) and s (equity) that solve
 

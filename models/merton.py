@@ -74,7 +74,7 @@ class Merton(Immutable):
 
     def __init__(
         self,
-        assets: "ByFirm | Any",
+        assets: ByFirm,
         volatility: ByFirm,
         correlation: CorrelationLike = 0.0,
         rate: Rate = 0.0,

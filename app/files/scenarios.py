@@ -46,6 +46,7 @@ def load_scenarios(path: str | os.PathLike[str]) -> list[Scenario]:
     for scenario in scenarios:
         for number, shock in enumerate(scenario.shocks, 1):
             with scenario.blamed(number):
+                assert isinstance(shock, Shock)
                 _require_fractions(shock)
     return scenarios
 

@@ -98,6 +98,7 @@ def _system(settings: Settings, record: Record) -> System:
         correlation = correlation_of(settings, record, firms)
     record.raise_any()
     assert volatility is not None
+    assert structure.assets is not None
     jumps = read_jumps(settings, firms, structure.horizon.maturity)
     drift = by_firm("drift", settings, record, firms)
     if settings.prices is not None:

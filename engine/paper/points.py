@@ -1,6 +1,6 @@
 """The bounds and the pseudo solution, for users' input."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from crosshold.engine.paper.batch import Batch
 from crosshold.engine.paper.system import System
 from crosshold.engine.solver import checked_assets
 from crosshold.models import arrays, holdings
-from crosshold.models.arrays import Array, Mask, Names, Numbers
+from crosshold.models.arrays import Array, ByFirm, Mask, Names, Numbers, RowsByFirm
 from crosshold.models.errors import InputError, listed
 from crosshold.models.network import Network
 
@@ -30,7 +30,7 @@ class Bounds(NamedTuple):
     great: Payments
 
 
-def bounds(network: Network, assets: Numbers) -> Bounds:
+def bounds(network: Network, assets: RowsByFirm) -> Bounds:
     """Two vectors that enclose every equilibrium, for assets of shape (n,) or (scenarios, n).
 
     `R_small = (min(d, a), (a - d)^+)` and `R_great = (d, (I - Ms)^-1 (a + Md d - d)^+)`.
@@ -44,7 +44,9 @@ def bounds(network: Network, assets: Numbers) -> Bounds:
     return Bounds(*(Payments(r.reshape(shape), s.reshape(shape)) for r, s in (small, great)))
 
 
-def pseudo_solution(network: Network, assets: Numbers, defaulted: Numbers) -> Payments:
+def pseudo_solution(
+    network: Network, assets: RowsByFirm, defaulted: "ByFirm | Collection[str]"
+) -> Payments:
     """The payments if exactly the firms in `defaulted` were in default.
 
     `defaulted` is a collection of names, or booleans of shape (n,) or that of `assets`. For the

@@ -2,7 +2,7 @@
 
 import hashlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import PurePath
 from typing import TypeAlias
@@ -50,7 +50,7 @@ class Case:
 
     @property
     def shocks(self) -> list[Shock | Function]:
-        shocks = list(self.scenario.shocks)
+        shocks = [shock for shock in self.scenario.shocks if not isinstance(shock, Mapping)]
         if self.value is not None:
             shocks = [s.at(self.value) if isinstance(s, Shock) else s for s in shocks]
         return shocks + ([] if self.firm is None else [Shock("assets", self.firm, wipe_out=True)])

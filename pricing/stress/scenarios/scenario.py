@@ -54,7 +54,7 @@ class Scenario:
     """
 
     name: str
-    shocks: Sequence[Any] = ()
+    shocks: Sequence[Shock | Mapping[str, Any] | Function] = ()
     _: KW_ONLY
     each_firm_fails: "bool | Selector" = False
     description: str = ""
