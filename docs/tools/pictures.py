@@ -21,7 +21,7 @@ from crosshold.cli.main import run
 DOCS = Path(__file__).resolve().parents[1]
 PICTURES = DOCS / "pictures"
 TITLED_BLOCK = re.compile(r'```\w+ title="(.+?)"\n(.*?)```', re.DOTALL)
-BROWSER_FLAGS = """--headless --hide-scrollbars --window-size=1000,800 --user-data-dir=browser
+BROWSER_FLAGS = """--headless --hide-scrollbars --window-size=1000,640 --user-data-dir=browser
     --disable-gpu --disable-quic --no-first-run --disable-background-networking
     --disable-component-update --disable-sync"""
 
