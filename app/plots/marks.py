@@ -168,12 +168,13 @@ def largest_bars(table: pd.DataFrame, ax: Axes, *, key: str, label: str, most: i
 def matrix(
     ax: Axes, values: pd.DataFrame, errors: pd.DataFrame, scale: Normalize, colours: str, label: str
 ) -> None:
-    """A square of cells. Columns carry the numbers of the rows, since names would not fit."""
+    """Cells whose columns are the first rows' firms, and carry their numbers to save room."""
     cells, reach, count = values.to_numpy(float), Z95 * errors.to_numpy(float), len(values)
-    edges = np.arange(count + 1) - 0.5
+    width = cells.shape[1]
+    edges = np.arange(width + 1) - 0.5, np.arange(count + 1) - 0.5
     ax.set_facecolor("#e3e6e9")
     finite = np.ma.masked_invalid(cells)
-    mesh = ax.pcolormesh(edges, edges, finite, norm=scale, cmap=colours, edgecolor="white", lw=0.5)
+    mesh = ax.pcolormesh(*edges, finite, norm=scale, cmap=colours, edgecolor="white", lw=0.5)
     bar = ax.figure.colorbar(mesh, ax=ax, label=label, shrink=0.8, aspect=28, pad=0.02)
     axes.plain_ticks(bar.ax.yaxis)
     bar.ax.minorticks_off()
@@ -191,7 +192,7 @@ def matrix(
     numbers = [str(k + 1) for k in range(count)]
     names = axes.literal(values.index, axes.LONGEST_LABEL - 4)
     ax.set_yticks(range(count), [f"{name} [{k}]" for name, k in zip(names, numbers, strict=True)])
-    ax.set_xticks(range(count), numbers, size="small")
+    ax.set_xticks(range(width), numbers[:width], size="small")
     ax.set_ylim(count - 0.5, -0.5)
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)

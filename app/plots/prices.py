@@ -60,14 +60,19 @@ def plot_greek(
     table = axes.table_of(result, greek, source=f"`greeks`, with a matrix {greek!r}", levels=1)
     errors = axes.table_of(result, f"{greek}_se", source="`greeks`, and the name of a matrix")
     names = axes.largest(result.tables["firms"]["systemic_importance"], most)
-    values = table.loc[names, names]
-    cross = values.mask(np.eye(len(names), dtype=bool))
-    if len(names) > marks.ANNOTATED_FIRMS:
+    rows = list(names)
+    if table.shape[1] < len(table):
+        # Only some firms were moved. The rows that they leave go to the firms most affected.
+        effects = table[names].drop(names).abs().max(axis=1)
+        rows += list(effects.nlargest(max(most - len(names), 0)).index)
+    values = table.loc[rows, names]
+    cross = values.mask(np.eye(*values.shape, dtype=bool))
+    if len(rows) > marks.ANNOTATED_FIRMS:
         values = cross
     top = np.nan_to_num(cross.abs().to_numpy()).max() or 1.0
     ax = axes.prepared(ax, 6)
-    marks.matrix(ax, values, errors.loc[names, names], Normalize(-top, top), "RdBu", heading(greek))
-    part = f" ({len(names)} of {len(table):,})" * (len(names) < len(table))
+    marks.matrix(ax, values, errors.loc[rows, names], Normalize(-top, top), "RdBu", heading(greek))
+    part = f" ({len(rows)} of {len(table):,})" * (len(rows) < len(table))
     ax.set(ylabel=f"Valued firm{part}", xlabel="Moved firm")
     return ax
 

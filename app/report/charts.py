@@ -34,7 +34,8 @@ def rows_chart(
 
 def matrix_chart(title: str, plot: str, result: Result, caption: str, **options: Any) -> Chart:
     """A chart of pairs of firms."""
-    height = matrix_height(len(result.tables["firms"]))
+    valued = result.tables.get("equity_delta", result.tables.get("conditional"))
+    height = matrix_height(len(result.tables["firms"] if valued is None else valued))
     return chart(title, plot, result, caption, height, most=MATRIX_FIRMS, **options)
 
 

@@ -1,5 +1,6 @@
 """Greeks of every firm's debt, equity and default probability, as tables."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.methods import MethodLike
+from crosshold.models import arrays
 from crosshold.models.arrays import Array, Mask
 from crosshold.models.errors import InputError, listed
 from crosshold.models.merton import Merton
@@ -68,7 +70,7 @@ class _Greek(NamedTuple):
     claims: Jackknife
     chance: Jackknife
     least: Array
-    """Shape (3, n, n): for debt, equity and the probability."""
+    """Shape (3, n, moved): for debt, equity and the probability."""
 
 
 def greeks(
@@ -81,6 +83,7 @@ def greeks(
     workers: int | None = None,
     executor: ExecutorLike | None = None,
     *,
+    firms: Iterable[object] | None = None,
     progress: Progress | None = None,
 ) -> GreeksResult:
     """Derivatives of every price and default probability. The arguments are those of `price`.
@@ -89,6 +92,12 @@ def greeks(
     unit of the rate, and theta per year that passes. `firms` also has each equity's volatility,
     and each firm's systemic importance: the value of all debt and equity that is lost for a unit
     lost from its outside assets.
+
+    Parameters
+    ----------
+    firms
+        Move only these firms, in a system of any size. Every firm is still valued. Rho, theta and
+        the volatility of equity need all firms moved, and are left out.
 
     Examples
     --------
@@ -99,7 +108,8 @@ def greeks(
     """
     options = Options(paths, seed, method, sampler, workers, executor, progress)
     model = aligned_model(network, model)
-    require_small_enough(network)
+    chosen = None if firms is None else arrays.chosen(firms, network.names)
+    require_small_enough(network, chosen)
     if network.has_sales:
         raise InputError(
             "Greeks do not cover fire sales, which make payments jump at points that move with "
@@ -107,13 +117,25 @@ def greeks(
         )
     simulation = Simulation(network, model, options)
     with single_threaded_blas():
-        defaults, jumps = DefaultGreeks(simulation.conditional), JumpCounts(simulation, model)
-        found = Sensitivities.run(simulation, model, defaults=Together([defaults, jumps]))
+        defaults = DefaultGreeks(simulation.conditional, chosen)
+        jumps = JumpCounts(simulation, model) if chosen is None else None
+        further = Together([defaults, jumps]) if jumps else defaults
+        found = Sensitivities.run(simulation, model, None, further, chosen)
         by_name = _with_defaults(found, defaults)
         notes, cautions = _fill_by_bumping(found, defaults.undefined, by_name)
     if network.has_costs:
         notes.insert(0, "Default costs make payments jump, so these are likelihood-ratio Greeks.")
-    tables = {"firms": _firm_table(found, by_name, jumps), **_matrix_tables(network, by_name)}
+    moved = firm_index(network)[found.reach.moved]
+    figures = _importance(found, by_name["delta"])
+    if jumps:
+        figures = _equity_volatility(found, by_name["delta"]) | figures
+        figures |= _rho_and_theta(found, by_name, jumps)
+    else:
+        notes.append(
+            f"The moved firms are {len(moved):,} of {network.size:,}, and ranks are among those. "
+            "Rho, theta and the volatility of equity need all firms moved, and are left out."
+        )
+    tables = {"firms": table(figures, moved), **_matrix_tables(network, by_name, list(moved))}
     notes += warn(cautions + support_cautions(found.valuation, "Greeks"))
     return GreeksResult(tables, **simulation.described(*notes))
 
@@ -128,7 +150,7 @@ def _with_defaults(found: Sensitivities, defaults: DefaultGreeks) -> dict[str, _
     )
     by_name = {}
     for k, name in enumerate(PARAMETERS):
-        claims, chance = getattr(found, name), sampled[:, k] * (reach > 0) + own[k]
+        claims, chance = getattr(found, name), sampled[:, k] * (reach.shares > 0) + own[k]
         least = np.array([*floors[k], chance_floors[k] + PRECISION * np.abs(own[k])])
         rounding = np.abs(claims[0] * simulation.is_exact[:, None]).min(axis=0)
         least[:2] += PRECISION * rounding
@@ -143,23 +165,21 @@ def _fill_by_bumping(
     simulation, model = found.valuation.simulation, found.model
     feedback, names = simulation.feedback, np.array(simulation.network.names)
     matters = feedback.is_held | (feedback.is_affected & (simulation.network.total_debt > 0))
-    firms = np.flatnonzero(found.undefined | (scoreless & matters & simulation.has_risk))
+    lacks = found.undefined | (scoreless & matters & simulation.has_risk)
+    places = np.flatnonzero(lacks[found.reach.moved])
+    firms = found.reach.moved[places]
     for name, (claims, chance, least) in by_name.items():
-        for j in firms.tolist():
+        for k, j in zip(places.tolist(), firms.tolist(), strict=True):
             slopes, errors = np.full((1, claims.shape[1] + 1, 1), np.nan), np.zeros((3, 1))
             if name == "vega" and model.assets[j] * model.maturity == 0:
                 slopes[:] = 0
             elif len(firms) <= MAX_BUMPED:
-                slopes, errors = bumped(
-                    simulation, model, found.reach, j, PARAMETERS[name], found.slots
-                )
-                slopes, errors = slopes * (found.reach[:, j] > 0), errors * (found.reach[:, j] > 0)
-            chance[..., j], least[2, :, j] = slopes[:, -1], errors[-1]
+                found_by = bumped(simulation, model, found.reach, j, PARAMETERS[name], found.slots)
+                slopes, errors = (x * (found.reach.shares[:, k] > 0) for x in found_by)
+            chance[..., k], least[2, :, k] = slopes[:, -1], errors[-1]
             if found.undefined[j]:
-                claims[..., j], least[:2, :, j] = (
-                    slopes[:, :-1],
-                    [errors[:-2].sum(axis=0), errors[-2]],
-                )
+                claims[..., k] = slopes[:, :-1]
+                least[:2, :, k] = errors[:-2].sum(axis=0), errors[-2]
     if not firms.size:
         return [], []
     cause = f"The assets of {listed(names[firms])} are certain, or fixed by those of others, so"
@@ -168,24 +188,26 @@ def _fill_by_bumping(
     return [], [f"{cause} some Greeks that move them are NaN. Use a stress test for a finite move."]
 
 
-def _firm_table(
-    found: Sensitivities, by_name: dict[str, _Greek], jumps: JumpCounts
-) -> pd.DataFrame:
-    valuation, model, delta, vega = found.valuation, found.model, by_name["delta"], by_name["vega"]
+def _importance(found: Sensitivities, delta: _Greek) -> Figures:
     importance = delta.claims.sum(axis=(1, 2))
-    at_risk = delta.least[1] @ (model.assets * model.volatility)
-    volatility = found.equity_volatility
-    figures: Figures = {
-        "equity_volatility": Estimate.of(
-            volatility,
-            ratio(at_risk + volatility[0] * valuation.unseen_equity, valuation.equity[0]),
-        ),
-        # What a firm's debt misses its equity gains, so only what is passed on can be missing.
-        "systemic_importance": Estimate.of(
-            importance, np.hypot.reduce(delta.least[0] * _is_passed_on(found)[:, None], axis=0)
-        ),
+    # What a firm's debt misses its equity gains, so only what is passed on can be missing.
+    least = np.hypot.reduce(delta.least[0] * _is_passed_on(found)[:, None], axis=0)
+    return {
+        "systemic_importance": Estimate.of(importance, least),
         "rank": np.asarray(pd.Series(importance[0]).rank(ascending=False, method="min")),
     }
+
+
+def _equity_volatility(found: Sensitivities, delta: _Greek) -> Figures:
+    valuation, model, volatility = found.valuation, found.model, found.equity_volatility
+    at_risk = delta.least[1] @ (model.assets * model.volatility)
+    least = ratio(at_risk + volatility[0] * valuation.unseen_equity, valuation.equity[0])
+    return {"equity_volatility": Estimate.of(volatility, least)}
+
+
+def _rho_and_theta(found: Sensitivities, by_name: dict[str, _Greek], jumps: JumpCounts) -> Figures:
+    valuation, model, delta, vega = found.valuation, found.model, by_name["delta"], by_name["vega"]
+    figures: Figures = {}
     prices = {"debt": (valuation.debt, slice(-1)), "equity": (valuation.equity, slice(-1, None))}
     by_jumps = jumps.slopes(valuation, delta.claims)
     for k, (name, (price, claims)) in enumerate(prices.items()):
@@ -200,7 +222,7 @@ def _firm_table(
             -model.rate * carry - ratio(dispersion + 2 * jumping, 2 * model.maturity),
             abs(model.rate) * least[0] + ratio(least[1], 2 * model.maturity),
         )
-    return table(figures, firm_index(valuation.simulation.network))
+    return figures
 
 
 def _is_passed_on(found: Sensitivities) -> Mask:
@@ -208,7 +230,9 @@ def _is_passed_on(found: Sensitivities) -> Mask:
     return simulation.feedback.is_held | simulation.network.has_costs
 
 
-def _matrix_tables(network: Network, by_name: dict[str, _Greek]) -> dict[str, pd.DataFrame]:
+def _matrix_tables(
+    network: Network, by_name: dict[str, _Greek], moved: list[str]
+) -> dict[str, pd.DataFrame]:
     by_firm, by_class, tables = firm_index(network), class_index(network), {}
     for greek, (claims, chance, least) in by_name.items():
         made = {
@@ -221,8 +245,8 @@ def _matrix_tables(network: Network, by_name: dict[str, _Greek]) -> dict[str, pd
             )
         made["default_probability"] = Estimate.of(chance, least[2])
         for key, matrix in columns({f"{claim}_{greek}": x for claim, x in made.items()}).items():
-            rows = matrix.swapaxes(0, -2).reshape(-1, network.size)
+            rows = matrix.swapaxes(0, -2).reshape(-1, len(moved))
             tables[key] = pd.DataFrame(
-                rows, by_class if key.startswith("class") else by_firm, list(by_firm)
+                rows, by_class if key.startswith("class") else by_firm, moved
             )
     return tables

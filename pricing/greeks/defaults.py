@@ -23,18 +23,17 @@ from crosshold.pricing.simulation.rare.figures import DEVIATION
 class DefaultGreeks:
     """Stands in for its `Conditional`. Greeks are by log assets, and by their deviation."""
 
-    def __init__(self, conditional: Conditional) -> None:
+    def __init__(self, conditional: Conditional, moved: Indices | None = None) -> None:
         self._conditional, law, split = conditional, conditional.law, conditional.split
+        self._moved = np.arange(law.size) if moved is None else moved
         self.undefined: Mask = (law.deviation * split.freedom == 0) | (law.forward == 0)
         """Moved firms that have no score."""
         self._per_own = ~self.undefined / np.where(self.undefined, 1, split.freedom)
         self._per_deviation = ~self.undefined / np.where(self.undefined, 1, law.deviation)
         # How one firm's own part moves another's score: not at all, given the factors.
-        self._coupling = np.zeros((law.size, law.size))
         if not split.is_independent:
-            self._coupling = split.own_parts(np.eye(law.size), np.empty(0)) * self._per_own
-        self._coupling = self._coupling[conditional.firms]
-        shape = (2, len(conditional.firms), law.size)
+            self._coupling = split.precision_columns(self._moved)[conditional.firms]
+        shape = (2, len(conditional.firms), len(self._moved))
         self.shapes = conditional.shapes | {"default_greeks": shape}
 
     def add(self, block: Block, sums: Sums) -> None:
@@ -62,28 +61,30 @@ class DefaultGreeks:
         moved = freedom * is_smooth * (density + chance * own[:, firms])
         centre = stretch[:, firms] - freedom * own[:, firms]
         direct = -np.array([density, centre * density + freedom * tilted]) * self._per_own[firms]
+        pull, stretch = pull[:, self._moved], stretch[:, self._moved]
         scores = pull, pull * stretch - 1
-        diagonal = np.flatnonzero(is_smooth), firms[is_smooth]
+        diagonal = np.nonzero((firms[:, None] == self._moved) & is_smooth[:, None])
         for slot, part in block.by_slot():
             for k, slope in enumerate((np.ones((len(own), 1)), stretch)):
                 found = chance[part].T @ scores[k][part]
                 if not split.is_independent:
                     found -= self._coupling * (moved[part].T @ slope[part])
-                found[diagonal] = direct[k, part].sum(axis=0)[is_smooth]
-                sums["default_greeks"][slot, k] += found * self._per_deviation
+                found[diagonal] = direct[k, part].sum(axis=0)[diagonal[0]]
+                sums["default_greeks"][slot, k] += found * self._per_deviation[self._moved]
 
     def slopes(self, sums: Sums, model: Merton) -> tuple[Jackknife, Array]:
-        """Deltas and vegas in two parts: sampled (rows, 2, n, n), and in closed form (2, n, n)."""
+        """Deltas and vegas in two parts: sampled (rows, 2, n, moved), and in closed form."""
         waterfall, usual = self._conditional.waterfall, self._conditional.usual_income
         threshold, size = np.maximum(waterfall.network.total_debt - usual, 0), waterfall.terms.scale
+        is_own = np.arange(model.size)[:, None] == self._moved
         own = [
-            np.diag(own_slopes(lambda law: law.chance_below(threshold), model, key, size))
+            is_own * own_slopes(lambda law: law.chance_below(threshold), model, key, size)[:, None]
             for key in ("assets", "volatility")
         ]
         found = mean(sums["default_greeks"], sums["drawn"])
-        sampled = np.zeros((len(found), 2, model.size, model.size))
+        sampled = np.zeros((len(found), 2, *is_own.shape))
         sampled[:, :, self._conditional.firms] = found
-        sampled[:, 0] /= np.where(model.assets > 0, model.assets, np.inf)
+        sampled[:, 0] /= np.where(model.assets > 0, model.assets, np.inf)[self._moved]
         sampled[:, 1] *= math.sqrt(model.maturity)
         return sampled, np.array(own)
 

@@ -13,9 +13,11 @@ from crosshold.engine.waterfall import Waterfall
 from crosshold.models import correlation as correlations
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.errors import ConvergenceError
+from crosshold.models.limits import MAX_MATRIX_FIRMS
 from crosshold.models.merton import Merton
 from crosshold.pricing.simulation.estimates import Jackknife, means
 from crosshold.pricing.simulation.job import Block, Sums
+from crosshold.pricing.simulation.rare.factors import split
 
 
 class Pathwise:
@@ -64,26 +66,25 @@ class LikelihoodRatio:
     its assets are certain, or are fixed by those of other firms.
     """
 
-    def __init__(self, waterfall: Waterfall, model: Merton) -> None:
+    def __init__(self, waterfall: Waterfall, model: Merton, moved: Indices) -> None:
         n, claims = model.size, len(waterfall.network.claims) + 1
         risky = (model.deviation > 0) & (model.assets > 0)
-        matrix = correlations.dense(model.dependence, n) * np.outer(risky, risky)
-        self._waterfall, self._deviation = waterfall, model.deviation
-        self._precision = np.linalg.pinv(matrix, rcond=1e-9, hermitian=True)
-        self._free = np.einsum("ij,ji->i", self._precision, matrix)
+        self._waterfall, self._deviation, self._moved = waterfall, model.deviation, moved
+        self._precision, self._free = _precision(model, risky, moved)
         self.undefined: Mask = np.abs(self._free - 1) > 1e-6
         self._per_asset = risky / np.where(risky, model.deviation * model.assets, 1)
         self._per_volatility = risky / np.where(risky, model.volatility, 1)
         self.shapes: dict[str, tuple[int, ...]] = {
-            **dict.fromkeys(("delta", "vega"), (claims, n, n)),
-            **dict.fromkeys(("delta_score", "vega_score"), (n,)),
+            **dict.fromkeys(("delta", "vega"), (claims, n, len(moved))),
+            **dict.fromkeys(("delta_score", "vega_score"), (len(moved),)),
             "amounts": (claims * n,),
         }
 
     def add(self, block: Block, sums: Sums) -> None:
-        pull = block.shocks @ self._precision
-        stretch = pull * (block.shocks - self._deviation) - self._free
-        scores = {"delta": pull * self._per_asset, "vega": stretch * self._per_volatility}
+        moved, pull = self._moved, block.shocks @ self._precision
+        stretch = pull * (block.shocks - self._deviation)[:, moved] - self._free[moved]
+        scores = {"delta": pull * self._per_asset[moved]}
+        scores["vega"] = stretch * self._per_volatility[moved]
         amounts = departures(self._waterfall, block)
         block.add_weighted(sums["amounts"], amounts)
         for key, score in scores.items():
@@ -99,6 +100,17 @@ class LikelihoodRatio:
             for key in ("delta", "vega")
         )
         return delta, vega
+
+
+def _precision(model: Merton, risky: Mask, moved: Indices) -> tuple[Array, Array]:
+    """The moved columns of the shocks' precision matrix, and 1 for each firm that has a score."""
+    n = model.size
+    if n <= MAX_MATRIX_FIRMS:
+        matrix = correlations.dense(model.dependence, n) * np.outer(risky, risky)
+        precision = np.linalg.pinv(matrix, rcond=1e-9, hermitian=True)
+        return precision[:, moved].astype(float), np.einsum("ij,ji->i", precision, matrix)
+    parts = split(model.dependence, n, sees_factors=False)
+    return parts.precision_columns(moved), (risky & (parts.freedom > 0)).astype(float)
 
 
 def departures(waterfall: Waterfall, block: Block) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from crosshold.models.arrays import Array
 from crosshold.models.merton import MAX_VOLATILITY, Merton
+from crosshold.pricing.greeks.reach import Reach
 from crosshold.pricing.prices.valuation import Valuation, payoffs_of
 from crosshold.pricing.simulation.estimates import Jackknife, standard_error
 from crosshold.pricing.simulation.run import Simulation
@@ -39,7 +40,7 @@ def own_slopes(
 
 
 def bumped(
-    simulation: Simulation, model: Merton, reach: Array, firm: int, key: Parameter, slots: int
+    simulation: Simulation, model: Merton, reach: Reach, firm: int, key: Parameter, slots: int
 ) -> tuple[Jackknife, Array]:
     """Derivatives of each class, of equity and of the default probability, and their least errors.
 
@@ -70,12 +71,13 @@ def bumped(
     return slope / step, least / step
 
 
-def _step(simulation: Simulation, model: Merton, reach: Array, firm: int, key: Parameter) -> float:
+def _step(simulation: Simulation, model: Merton, reach: Reach, firm: int, key: Parameter) -> float:
     if key == "volatility" and model.volatility[firm] > 0:
         return float(STEP / 2 * model.volatility[firm])
-    risk, size = reach @ np.sqrt(model.variance), simulation.waterfall.terms.scale[firm]
-    is_moved = (reach[:, firm] > 0) & (risk > 0)
-    step = STEP * (risk[is_moved] / reach[is_moved, firm]).min(initial=size)
+    risk, size = reach.spread(np.sqrt(model.variance)), simulation.waterfall.terms.scale[firm]
+    shares = reach.shares[:, reach.is_own[firm].argmax()]
+    is_moved = (shares > 0) & (risk > 0)
+    step = STEP * (risk[is_moved] / shares[is_moved]).min(initial=size)
     if risk[firm] == 0:
         # Its own outcome is certain, and the step must not change it.
         margin = abs(simulation.conditional.usual_income[firm] + model.forward[firm] - size)

@@ -34,6 +34,14 @@ Matrices = Annotated[
         help="Joint and conditional defaults of all pairs; by default up to 200 firms.",
     ),
 ]
+Paired = Annotated[
+    list[str] | None,
+    Option("--firm", metavar="NAME", help="Give the matrices for this firm only; repeat for more."),
+]
+Moved = Annotated[
+    list[str] | None,
+    Option("--firm", metavar="NAME", help="Move only this firm, in any system; repeat for more."),
+]
 Measure = Annotated[
     str, Option(metavar="NAME", help="risk-neutral, or real-world to use the system's drift.")
 ]
@@ -47,6 +55,7 @@ def risk(
     group_by: GroupBy = None,
     levels: Levels = "0.99,0.999",
     matrices: Matrices = None,
+    firm: Paired = None,
     measure: Measure = "risk-neutral",
     capital: options.Capital,
     precision: options.Precision,
@@ -61,11 +70,14 @@ def risk(
     groups, fractions = _groups(network, group or [], group_by), _levels(levels)
     with command.simulating(run) as common:
         common |= {"groups": groups, "levels": fractions, "matrices": matrices, "measure": measure}
+        common["firms"] = firm or None
         result = systemic_risk(network, model, **capital.stated(), **common, **asdict(precision))
     command.deliver(result)
 
 
-def greeks(system: options.SystemFile, run: options.Run, output: options.Output) -> None:
+def greeks(
+    system: options.SystemFile, run: options.Run, *, firm: Moved = None, output: options.Output
+) -> None:
     """Greeks of prices and default probabilities, and systemic importance."""
     from crosshold.cli.command import Command
     from crosshold.pricing.greeks import analysis
@@ -73,7 +85,7 @@ def greeks(system: options.SystemFile, run: options.Run, output: options.Output)
     command = Command(output, analysis.GreeksResult)
     network, model = command.load(system)
     with command.simulating(run) as common:
-        result = analysis.greeks(network, model, **common)
+        result = analysis.greeks(network, model, firms=firm or None, **common)
     command.deliver(result)
 
 

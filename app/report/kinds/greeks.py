@@ -25,7 +25,9 @@ def greeks_summary(result: GreeksResult) -> Summary:
     tables, firms = result.tables, result.tables["firms"]
     of_defaults = tuple(greek for greek in OF_DEFAULTS if greek in tables)
     keys = [f"{greek}{suffix}" for greek in (*GREEKS, *of_defaults) for suffix in ("", "_se")]
-    own = pd.DataFrame({key: np.diag(tables[key]) for key in keys}, index=firms.index)
+    own = pd.DataFrame(
+        {key: np.diag(tables[key].loc[firms.index]) for key in keys}, index=firms.index
+    )
     ranked = firms.join(own).sort_values("rank", kind="stable")
     findings = []
     if ranked["rank"].notna().any():
@@ -35,32 +37,34 @@ def greeks_summary(result: GreeksResult) -> Summary:
             f"assets takes {amount(row, 'systemic_importance', 100)} from the value of all debt "
             "and equity."
         )
-    cross = np.nan_to_num(tables["equity_delta"].to_numpy()) * (1 - np.eye(len(firms)))
+    valued = tables["equity_delta"].index
+    is_other = valued.to_numpy()[:, None] != firms.index.to_numpy()
+    cross = np.nan_to_num(tables["equity_delta"].to_numpy()) * is_other
     i, j = divmod(int(cross.argmax()), len(firms))
     error = tables["equity_delta_se"].to_numpy()[i, j]
     if cross[i, j] > max(1e-12, margin(cross.size) * error):
         findings.append(
             f"The largest cross delta: each 100 lost from the assets of {named([firms.index[j]])} "
             f"takes {rounded(100 * cross[i, j], 100 * error)} from the equity of "
-            f"{named([firms.index[i]])}."
+            f"{named([valued[i]])}."
         )
-    if firms["equity_volatility"].notna().any():
+    # Greeks by chosen firms have neither this nor rho and theta.
+    is_whole = "equity_volatility" in firms
+    if is_whole and firms["equity_volatility"].notna().any():
         who, row, _ = leader(firms, "equity_volatility")
         volatility = amount(row, "equity_volatility", 100)
         findings.append(f"{opening(who)} has the most volatile equity: {volatility}% a year.")
-    times = ("debt_rho", "equity_rho", "debt_theta", "equity_theta")
+    ranks = ("rank", "systemic_importance", *["equity_volatility"] * is_whole)
     views = [
-        View("Systemic importance", ranked, ("rank", "systemic_importance", "equity_volatility")),
+        View("Systemic importance", ranked, ranks),
         View("Delta and vega to a firm's own assets", ranked, GREEKS),
-        View("Rho and theta", ranked, times),
     ]
     if of_defaults:
-        views.insert(
-            2,
-            View(
-                "Default probability's delta and vega to a firm's own assets", ranked, of_defaults
-            ),
-        )
+        title = "Default probability's delta and vega to a firm's own assets"
+        views.append(View(title, ranked, of_defaults))
+    if is_whole:
+        times = ("debt_rho", "equity_rho", "debt_theta", "equity_theta")
+        views.append(View("Rho and theta", ranked, times))
     caption = (
         "A unit lost from outside assets is lost again by every firm that holds a claim on it."
     )

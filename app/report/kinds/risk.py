@@ -95,7 +95,7 @@ def default_charts(result: Result) -> list[Chart]:
         rows_chart(title, "plot_default_probabilities", result, rows_for(count), caption),
         chart("How many firms default", "plot_default_count", result),
     ]
-    if "conditional" in result.tables and count > 1:
+    if len(result.tables.get("conditional", ())) > 1:
         caption = "Both holdings and correlated assets make firms fail together."
         plot = "plot_conditional_defaults"
         charts.append(matrix_chart("Conditional defaults", plot, result, caption))
@@ -128,9 +128,10 @@ def _contagion(result: Result) -> list[str]:
 
 def _strongest_link(result: Result) -> list[str]:
     """Given the likeliest default, whose estimate is the best supported."""
-    firms = result.tables["firms"]
-    if "conditional" not in result.tables or len(firms) < 2:
+    if len(result.tables.get("conditional", ())) < 2:
         return []
+    firms = result.tables["firms"].loc[result.tables["conditional"].index]
+    among = " among the chosen firms" * (len(firms) < len(result.tables["firms"]))
     first = str(firms["default_probability"].idxmax())
     if firms["effective_paths"][first] < ENOUGH_PATHS:
         return []
@@ -143,6 +144,6 @@ def _strongest_link(result: Result) -> list[str]:
     if not (is_clear and row["rise"] > MATERIAL * row["default_probability"]):
         return []
     return [
-        f"If {named([first])} defaults, the default probability of {who} rises most: from "
+        f"If {named([first])} defaults, the default probability of {who} rises most{among}: from "
         f"{probability(row, 'default_probability')} to {probability(row, 'conditional')}."
     ]

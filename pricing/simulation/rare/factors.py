@@ -77,6 +77,15 @@ class Split:
         freedom, inverse, low = self._woodbury
         return np.asarray((shocks * inverse - (shocks @ low) @ low.T) * freedom)
 
+    def precision_columns(self, firms: Indices) -> Array:
+        """Those of the inverse of the correlation matrix; 0 for a firm that the others fix."""
+        freedom = self.freedom[firms]
+        if self.root is not None:
+            return np.asarray(self._precision[1][:, firms] / np.where(freedom > 0, freedom, 1))
+        _, inverse, low = self._woodbury
+        diagonal = (np.arange(len(low))[:, None] == firms) * inverse[firms]
+        return np.asarray((diagonal - low @ low[firms].T) * (freedom > 0))
+
     def correlate(self, normals: Array, shocks: Array) -> None:
         normals = normals[:, : self.factors + shocks.shape[1]]
         if self.root is None:

@@ -9,6 +9,7 @@ import pytest
 import crosshold as ch
 from crosshold.files.scenarios import load_scenarios
 from crosshold.output.record import load_result
+from crosshold.pricing.simulation.run import Simulation
 from crosshold.pricing.stress.simulated import stress
 from support import shared
 
@@ -105,6 +106,13 @@ def test_risk_takes_groups_and_levels(crosshold):
     assert "joint" not in ran.json["tables"]
 
 
+def test_risk_gives_the_matrices_of_chosen_firms(crosshold):
+    chosen = ["Fir Life", "Alder Bank"]
+    crosshold("risk demo --paths 1024 --out out --firm", chosen[0], "--firm", chosen[1])
+    expected = ch.systemic_risk(*ch.load("demo"), 1024).conditional.loc[chosen, chosen]
+    np.testing.assert_allclose(ch.load_result("out").conditional, expected, rtol=1e-9)
+
+
 def test_greeks_are_written_one_pair_a_row(crosshold):
     assert "systemically important" in crosshold("greeks demo --paths 1024 --out out").words
     expected = ch.greeks(*ch.load("demo"), 1024)
@@ -112,6 +120,13 @@ def test_greeks_are_written_one_pair_a_row(crosshold):
     pair = "Ginkgo Holding", "Dogwood Credit"
     wanted = [expected.equity_delta.loc[pair], expected.equity_delta_se.loc[pair]]
     assert pairs.loc[pair].tolist() == wanted
+
+
+def test_greeks_by_a_chosen_firm(crosshold):
+    ran = crosshold("greeks demo --paths 1024 --out out --firm", "Dogwood Credit")
+    assert "from the equity of Ginkgo Holding" in ran.words
+    expected = ch.greeks(*ch.load("demo"), 1024).equity_delta[["Dogwood Credit"]]
+    pd.testing.assert_frame_equal(ch.load_result("out").equity_delta, expected, atol=1e-8)
 
 
 @pytest.mark.parametrize("count", ["2^10", "2**10", "1.024e3", "1,024", "1_024"])
@@ -140,6 +155,15 @@ def test_a_stress_report_covers_the_base_case_too(crosshold):
         assert f"Base case: {figure}" in page
     assert "Base case: diagnostics" in page
     assert "The probability of 2 or more defaults goes from" in ran.words
+
+
+def test_a_stress_report_takes_no_further_run(crosshold, monkeypatch):
+    runs, run = [], Simulation.run
+    monkeypatch.setattr(Simulation, "run", lambda *a, **k: runs.append(1) or run(*a, **k))
+    crosshold("stress demo demo/scenarios.toml --paths 1024")
+    without = len(runs)
+    crosshold("stress demo demo/scenarios.toml --paths 1024 --out out")
+    assert len(runs) == 2 * without
 
 
 def test_instantaneous_stress_shows_the_rounds(crosshold):
