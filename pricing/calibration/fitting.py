@@ -57,5 +57,10 @@ def fit(network: Network, market: Merton, targets: Targets, options: Options, qu
         values[key, holds], errors[key, holds] = figure.value[holds], figure.error[holds]
     run = {"paths": options.paths, "seed": options.seed, "method": resolve(options.method).name}
     return Fit(
-        best.model, values, errors, is_loose(best), steps, run | {"sampler": options.sampler}
+        best.model,
+        values,
+        errors,
+        is_loose(best, problem.targets),
+        steps,
+        run | {"sampler": options.sampler},
     )

@@ -13,13 +13,13 @@ from crosshold.pricing.calibration.targets import (
     PROBABILITY,
     Targets,
 )
-from crosshold.pricing.calibration.trials import Problem, Trial
+from crosshold.pricing.calibration.trials import Problem, Trial, is_large
 
 MAX_STEPS, MEMORY = 40, 4
 TOLERANCE = 1e-8
 # On fixed paths a delta moves in steps, so residuals stop falling somewhere below their standard
-# errors. The search ends once they are within this part of them, and no larger than `CLOSE`.
-WITHIN_ERROR, CLOSE = 0.25, 2e-3
+# errors. The search ends once they are within this part of them, and a tenth of the largest miss.
+WITHIN_ERROR = 0.25
 # Noise can put a fit that is near a bound, such as zero volatility, beyond it. The nearest
 # parameters are then accepted if they miss by no more than so many standard errors.
 WITHIN_NOISE = 5.0
@@ -57,18 +57,19 @@ def _iterate(problem: Problem, unknowns: Array, highest: Array, enough: float) -
     """Until the residuals are within the part `enough` of their errors, or stop falling."""
     best = last = trial = problem.trial(unknowns)
     scale = np.maximum(trial.at_risk, 1e-9 * unknowns[0] + 1e-300)
+    close = _largest_miss(problem.targets) / 10
     like, idle, retreats, history = None, 0, 0, list[tuple[Array, Array]]()
     pressed: Indices = np.zeros(unknowns.shape, dtype=np.int64)
     for steps in range(1, MAX_STEPS + 1):
         if (
-            (np.abs(best.residual) <= np.clip(enough * best.error, TOLERANCE, CLOSE)).all()
-            or (idle >= 2 and not is_loose(best).any())
+            (np.abs(best.residual) <= np.clip(enough * best.error, TOLERANCE, close)).all()
+            or (idle >= 2 and not is_loose(best, problem.targets).any())
             or (idle >= 4 and not _is_missed(best, problem.targets).any())
             or (idle >= 3 and np.abs(pressed).max() > 8)
             or steps == MAX_STEPS
         ):
             break
-        is_near = _misses(trial).max() < NEAR
+        is_near = (_misses(trial) < NEAR + WITHIN_NOISE * trial.error).all()
         # From there on, the sampler and the reference claims stay as they are.
         like = trial if like or is_near else None
         if retreats < 2 and _misses(trial).max() > max(2 * _misses(last).max(), NEAR):
@@ -81,7 +82,10 @@ def _iterate(problem: Problem, unknowns: Array, highest: Array, enough: float) -
             last, at, retreats = trial, trial.unknowns, 0
             history = [*history[-MEMORY:], (at / scale, step * (limit == 0) / scale)]
             if len(history) > 1:
-                step = np.where(limit, step, _mixed(history) * scale)
+                mixed = _mixed(history) * scale
+                # Among thousands of firms, some are at a fold, where mixing would turn them back.
+                is_turned = (mixed * step < 0) & is_large(problem.network)
+                step = np.where(is_turned | (limit != 0), step, mixed)
             factor = np.where(limit, LARGEST_FACTOR, FIRST_FACTOR)
             unknowns = np.clip(at + step, at / factor, at * factor)
         trial = problem.trial(unknowns, like)
@@ -97,15 +101,20 @@ def _misses(trial: Trial) -> Array:
     return np.abs(np.log(np.maximum(1 + trial.residual, 1e-16)))
 
 
-def is_loose(trial: Trial) -> Mask:
+def is_loose(trial: Trial, targets: Targets) -> Mask:
     """The firms that miss a target by more than a small part of its error."""
-    allowed = np.clip(WITHIN_ERROR * trial.error, 1e-6, CLOSE)
+    allowed = np.clip(WITHIN_ERROR * trial.error, 1e-6, _largest_miss(targets) / 10)
     return np.asarray((np.abs(trial.residual) > allowed).any(axis=0))
 
 
 def _is_missed(trial: Trial, targets: Targets) -> Mask:
-    most = np.where(targets.figures == PROBABILITY, LARGEST_PROBABILITY_MISS, LARGEST_MISS)
-    return np.abs(trial.residual) > np.clip(WITHIN_NOISE * trial.error, 1e-6, most)
+    return np.abs(trial.residual) > np.clip(
+        WITHIN_NOISE * trial.error, 1e-6, _largest_miss(targets)
+    )
+
+
+def _largest_miss(targets: Targets) -> Array:
+    return np.where(targets.figures == PROBABILITY, LARGEST_PROBABILITY_MISS, LARGEST_MISS)
 
 
 def _bounded_step(
