@@ -58,8 +58,13 @@ def calibration_summary(result: CalibrationResult) -> Summary:
 
 def _spreads(quoted: pd.DataFrame) -> str:
     ratios = (quoted["fitted_cds_spread"] / quoted["cds_spread"]).dropna()
-    return (
-        f"For {counted(len(quoted), 'firm')} with a CDS quote, the fitted spread is from "
-        f"{number(ratios.min(), 3)} to {number(ratios.max(), 3)} times the market's, with a median "
-        f"of {number(ratios.median(), 3)}."
+    off = ratios[(ratios - 1).abs() > 0.01]
+    met = (
+        f"Of {counted(len(quoted), 'CDS quote')}, the model gives {len(ratios) - len(off):,} "
+        "within 1%."
     )
+    if off.empty:
+        return met
+    low, high = number(off.min(), 3), number(off.max(), 3)
+    span = low if low == high else f"{low} to {high}"
+    return f"{met} Its other spreads are {span} times the market's."
