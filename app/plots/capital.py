@@ -35,7 +35,9 @@ def plot_capital_ratios(
     firms = axes.table_of(result, "firms", "capital_ratio", source=source, levels=2)
     shortfalls = firms["capital_shortfall"].groupby("scenario", sort=False).sum().drop(BASE)
     if scenarios is None:
-        scenarios = axes.largest(shortfalls, MOST_SCENARIOS).tolist()
+        # In the order of the result, so that each has its colour of the other figures.
+        worst = axes.largest(shortfalls, MOST_SCENARIOS)
+        scenarios = [name for name in shortfalls.index if name in worst]
     for name in scenarios:
         if name not in shortfalls.index:
             raise unknown("scenario", name, shortfalls.index)

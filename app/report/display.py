@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from rich.cells import cell_len
 
 from crosshold.models.errors import InputError, unknown
+from crosshold.plots.sizes import rows_height
 from crosshold.pricing.result import Result
 from crosshold.report.charts import WIDTH, Chart, chart
 from crosshold.report.columns import estimates_of, header_of
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 MOST_TABLES, MOST_ROWS, FEW_ROWS = 3, 20, 10
 LINE = 100
+_STYLE = ' style="padding:.2em .6em;text-align:{}"'
 _BARS = "crosshold.plots.marks.largest_bars"
 
 
@@ -39,7 +41,7 @@ def as_html(result: Result) -> str:
     parts = [_tag("p", _tag("strong", html.escape(_heading(result, summary))))]
     parts.append(_tag("ul", *(_tag("li", html.escape(printable(x))) for x in summary.findings)))
     for cells in _tables(summary, result.unit):
-        sides = [f' style="text-align:{"left" if x else "right"}"' for x in cells.is_prose]
+        sides = [_STYLE.format("left" if x else "right") for x in cells.is_prose]
         head, *body = (
             _tag("tr", *map(f"<{tag}{{}}>{{}}</{tag}>".format, sides, map(html.escape, row)))
             for tag, row in [("th", cells.header), *(("td", row) for row in cells.rows)]
@@ -53,13 +55,17 @@ def as_html(result: Result) -> str:
 
 def draw(result: Result, which: str | None, ax: "Axes | None", **options: Any) -> "Axes":
     chart = _chosen(_summary(result).charts or _plain_charts(result), which)
-    if ax is None:
-        # Through pyplot, so that a notebook shows it and `plt.show()` does.
-        from matplotlib import pyplot
+    if ax is not None:
+        chart.draw(ax, **options)
+        return ax
+    # Through pyplot, so that a notebook shows it and `plt.show()` does.
+    from matplotlib import pyplot
 
-        ax = pyplot.figure(figsize=(WIDTH, chart.height + 0.3), layout="constrained").add_subplot()
-        ax.figure.suptitle(printable(chart.title).replace("$", r"\$"))
-    chart.draw(ax, **options)
+    figure = pyplot.figure(figsize=(WIDTH, chart.height + 0.3), layout="constrained")
+    figure.suptitle(printable(chart.title).replace("$", r"\$"))
+    chart.draw(ax := figure.add_subplot(), **options)
+    if "most" in options:
+        figure.set_figheight(1.3 * rows_height(len(ax.get_yticks())))
     return ax
 
 

@@ -57,7 +57,7 @@ def case_name(scenario: str) -> str:
 def amount(row: Row, key: str, scale: float = 1.0, unit: str = "") -> str:
     """One row's figure, rounded for a sentence. Give the result's `unit` if it is money."""
     values: dict[Any, Any] = row.to_dict()
-    return money(scale * values[key], unit, scale * values.get(f"{key}_se", 0.0))
+    return money(scale * values[key], unit, abs(scale) * values.get(f"{key}_se", 0.0))
 
 
 def money(value: float, unit: str, error: float = 0.0) -> str:

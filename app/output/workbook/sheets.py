@@ -160,4 +160,4 @@ def _finding(finding: str) -> list[tuple[str, str]]:
 
 
 def _lines(value: object, width: int) -> int:
-    return max(len(textwrap.wrap(printable(value), width - 4)), 1)
+    return max(len(textwrap.wrap(printable(value), width)), 1)

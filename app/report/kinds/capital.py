@@ -7,6 +7,7 @@ import pandas as pd
 from crosshold.pricing.capital.required import CapitalResult
 from crosshold.pricing.result import Result
 from crosshold.report.charts import rows_chart, rows_for
+from crosshold.report.numerals import chance
 from crosshold.report.summary import Summary, amount, named, probability, summarise
 from crosshold.report.views import View
 from crosshold.report.wording import Topic, case_name, leader, money, opening
@@ -20,12 +21,15 @@ def capital_summary(result: CapitalResult) -> Summary:
     firms, measure, unit = result.tables["firms"], result.settings["measure"], result.unit
     totals = {key: amount(x, "value", unit=unit) for key, x in result.tables["system"].iterrows()}
     needy = firms[firms["capital"] > 0]
-    findings = [f"Every firm's {measure} default probability already meets its target."]
+    targets = firms["target"].dropna()
+    is_common = len(targets) == len(firms) and targets.nunique() == 1
+    target = f"the target of {chance(targets.iloc[0], 0)}" if is_common else "its target"
+    findings = [f"Every firm's {measure} default probability already meets {target}."]
     if len(needy):
         most = leader(needy, "capital")
         findings = [
             f"Capital of {totals['capital']} for {len(needy):,} of {counted(len(firms), 'firm')} "
-            f"brings every {measure} default probability to its target or below.",
+            f"brings every {measure} default probability to {target} or below.",
             f"{opening(most.who)} needs the most, {amount(most.row, 'capital', unit=unit)}.",
         ]
     if len(needy) and "capital_alone" in firms:
@@ -80,8 +84,8 @@ def with_breaches(summary: Summary, result: Result) -> Summary:
     findings = [_expected(result.tables["capital"], result.unit)]
     if firms["breach_probability"].any():
         who, row, _ = leader(firms, "breach_probability")
-        chance = probability(row, "breach_probability")
-        findings.append(f"{opening(who)} is the likeliest to breach its minimum, at {chance}.")
+        odds = probability(row, "breach_probability")
+        findings.append(f"{opening(who)} is the likeliest to breach its minimum, at {odds}.")
     shown = ("minimum_ratio", "breach_probability", "capital_shortfall")
     view = View("Capital at maturity", firms, shown, "breach_probability")
     caption = "A firm breaches its minimum capital ratio before it defaults."

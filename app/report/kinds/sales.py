@@ -110,6 +110,8 @@ def _split(scenario: str, system: pd.DataFrame, unit: str) -> str:
         if stands_clear(row, key, len(CHANNELS))
     ]
     split = f": {', '.join(parts)}" * bool(parts)
+    if len(used := [key for key in CHANNELS if row[key]]) == 1:
+        split = f", all by {_CHANNELS[used[0]]}"
     return Topic(case_name(scenario), f"The firms lose {amount(row, 'total', unit=unit)}{split}.")
 
 

@@ -75,7 +75,7 @@ def cascade_summary(result: CascadeResult) -> Summary:
     for name in (BASE, *_costliest(system["outside_creditor_loss"])):
         row, by_firm = system.loc[name].to_dict(), _part(firms, name)
         if not row["defaults"]:
-            findings.append(Topic(case_name(name), "No firm defaults."))
+            findings.append(Topic(case_name(name), "No firm defaults." + _nearest(by_firm)))
             continue
         failed = by_firm[by_firm["defaulted"]].sort_values("creditor_loss", ascending=False)
         toll = (
@@ -94,7 +94,7 @@ def cascade_summary(result: CascadeResult) -> Summary:
     caption += " and nobody sells." if "sales" in result.tables else "."
     rows = min(len(system), 30)
     cascades = rows_chart("Defaults by round", "plot_cascade", result, rows, caption)
-    charts = [cascades, *_loss_charts(result)]
+    charts = [cascades, *_loss_charts(result)] * bool(system["defaults"].any())
     summary = Summary("Instantaneous stress test", findings, views, charts)
     return with_capital(with_channels(summary, result), result)
 
@@ -125,6 +125,14 @@ def reverse_summary(result: ReverseStressResult) -> Summary:
     rows = rows_for(len(firms))
     charts = [rows_chart("The shock at which each firm fails", "plot_thresholds", result, rows)]
     return Summary("Reverse stress test", findings, views, charts)
+
+
+def _nearest(solvent: pd.DataFrame) -> str:
+    margins = (solvent["margin"] / solvent["debt"].where(solvent["debt"] > 0)).dropna()
+    if margins.empty:
+        return ""
+    who, row, _ = leader(pd.DataFrame({"nearness": -margins}), "nearness")
+    return f" Nearest is {who}, with a margin of {amount(row, 'nearness', -100)}% of its debt."
 
 
 def _at(threshold: float, result: Result) -> str:

@@ -6,8 +6,10 @@ import pandas as pd
 
 from crosshold.report import numerals
 from crosshold.report.charts import chart
+from crosshold.report.numerals import rounded
 from crosshold.report.summary import Summary, amount, summarise
 from crosshold.report.views import View
+from crosshold.report.wording import leader
 from crosshold.studies.compare import Comparison
 from crosshold.studies.efficiency import EfficiencyStudy
 from crosshold.studies.lags import LagStudy
@@ -103,5 +105,6 @@ def _comparison(comparison: Comparison) -> Summary:
 
 
 def _fastest(table: "pd.DataFrame | pd.Series[Any]") -> str:
-    name = str(table["microseconds"].idxmin())
-    return f"{name}, at {amount(table.loc[name], 'microseconds')} microseconds"
+    speeds = pd.DataFrame({"speed": -table["microseconds"], "speed_se": table["microseconds_se"]})
+    who, row, _ = leader(speeds, "speed", "methods")
+    return f"{who}, at {rounded(-row['speed'], row['speed_se'])} microseconds"

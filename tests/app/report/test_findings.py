@@ -80,6 +80,14 @@ def test_a_default_is_said_to_endanger_another_firm_only_if_it_does(correlation)
     assert ("rises most" in findings_of(result)) == (correlation > 0)
 
 
+def test_a_cascade_without_defaults_names_the_nearest_firm_and_draws_its_losses():
+    system = ch.Network([10, 10, 0], names=["A", "B", "C"]), ch.Merton([14, 12, 1], 0.1)
+    result = ch.cascade(*system, {"x": {"on": "assets", "times": 0.9}})
+    assert "Nearest is B, with a margin of 8% of its debt." in findings_of(result)
+    assert "The firms lose 2.7, all by the shock itself." in findings_of(result)
+    assert summary_of(result).charts[0].title == "Losses by channel"
+
+
 def test_the_unit_reaches_findings_tables_and_axes():
     network = ch.Network([9000], unit="EUR million")
     result = ch.cascade(network, ch.Merton([9500], 0.1), {"x": {"on": "assets", "to": 6000}})
