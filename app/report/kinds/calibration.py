@@ -21,10 +21,8 @@ _FIGURES = {
 def calibration_summary(result: CalibrationResult) -> Summary:
     firms, steps = result.tables["firms"], result.settings["steps"]
     fitted = [key for key in _FIGURES if key in firms and firms[key].notna().any()]
-    misses = [
-        f"{number(max(100 * firms[f'{key}_residual'].abs().max(), 0.001), 2)}% for {_FIGURES[key]}"
-        for key in fitted
-    ]
+    miss = max([1e-5, *(firms[f"{key}_residual"].abs().max() for key in fitted)])
+    matched = f"{named(_FIGURES[key] for key in fitted)} to within {number(100 * miss, 2)}%"
     calm = firms.assign(calm=-firms["volatility"], calm_se=firms["volatility_se"])
     low, high = leader(calm, "calm"), leader(firms, "volatility")
     findings = [
@@ -32,7 +30,7 @@ def calibration_summary(result: CalibrationResult) -> Summary:
         f"({low.who}) to {amount(high.row, 'volatility', 100)}% ({high.who}).",
         f"The fit of {counted(len(firms), 'firm')} "
         + (f"took {counted(steps, 'step')}." if steps else "is in closed form.")
-        + f" It misses by at most {named(misses)}." * bool(misses),
+        + f" It matches the {matched}." * bool(fitted),
     ]
     observed = (*fitted, *(f"{key}_residual" for key in fitted))
     rank = "fitted_equity" if "fitted_equity" in firms else "equity"
