@@ -27,7 +27,7 @@ def step_tolerance(waterfall: Waterfall) -> float:
     if network.closed_group:
         return 0.0
     largest = reduce(lambda a, b: sparse.csr_array(a.maximum(b)), network.claims)
-    reach = series_bound(largest, scale)
+    reach = _series_bound(largest, scale)
     growth = np.inf if reach is None else float((reach / scale).max()) - 1
     leak = float(network.outside_shares.min())
     if leak > 0:
@@ -38,13 +38,13 @@ def step_tolerance(waterfall: Waterfall) -> float:
 def equity_ceiling(waterfall: Waterfall) -> Array:
     """Bounds every firm's equity when no firm's surplus, without equity held, exceeds its scale."""
     held, scale = waterfall.network.claims[-1], waterfall.terms.scale
-    reach = series_bound(held, scale)
+    reach = _series_bound(held, scale)
     if reach is None:
         reach = 2 * np.atleast_1d(spsolve((sparse.eye_array(len(scale)) - held).tocsc(), scale))
     return reach
 
 
-def series_bound(matrix: "Array | Sparse", start: Array) -> Array | None:
+def _series_bound(matrix: Sparse, start: Array) -> Array | None:
     """Some x with x >= start + matrix @ x, or None if the series does not soon settle."""
     total, term = start.copy(), start
     for _ in range(300):

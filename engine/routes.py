@@ -37,26 +37,34 @@ def cost_route(waterfall: Waterfall) -> Solver | None:
         return None
     # Its debts are larger by 1 / inside_recovery, so it must be solved more finely.
     free = Waterfall(without_costs(waterfall.network))
-    solver = _reduced(free, least * step_tolerance(free), least * TARGET)
+    solver = _reduced(free, least)
     return solver and CostRoute(waterfall, free, solver)
 
 
 def _routes(waterfall: Waterfall) -> Solver:
-    network, tolerance = waterfall.network, step_tolerance(waterfall)
-    sweeps = partial(SweepRoute, waterfall, tolerance)
-    is_sparse = 16 * waterfall.holdings.nnz <= network.size**2
-    if is_sparse and (network.size > DENSE_FIRMS or tolerance > TARGET / 10 or network.has_costs):
-        return sweeps()
+    network, sweeps = waterfall.network, partial(_sweeps, waterfall)
+    if 16 * sum(matrix.nnz for matrix in network.claims) <= network.size**2:
+        tolerance = step_tolerance(waterfall)
+        if network.size > DENSE_FIRMS or tolerance > TARGET / 10 or network.has_costs:
+            return SweepRoute(waterfall, tolerance)
     if network.has_costs:
         route = cost_route(waterfall)
         return _Chain(route, sweeps) if route else sweeps()
-    return _reduced(waterfall, tolerance, TARGET) or sweeps()
+    return _reduced(waterfall, 1.0) or sweeps()
 
 
-def _reduced(waterfall: Waterfall, tolerance: float, target: float) -> Solver | None:
-    general = partial(ReducedRoute.build, waterfall, tolerance)
-    small = SmallRoute.build(waterfall, target)
+def _sweeps(waterfall: Waterfall) -> Solver:
+    return SweepRoute(waterfall, step_tolerance(waterfall))
+
+
+def _reduced(waterfall: Waterfall, fineness: float) -> Solver | None:
+    general = partial(_general, waterfall, fineness)
+    small = SmallRoute.build(waterfall, fineness * TARGET)
     return _Chain(small, general) if small else general()
+
+
+def _general(waterfall: Waterfall, fineness: float) -> Solver | None:
+    return ReducedRoute.build(waterfall, fineness * step_tolerance(waterfall))
 
 
 class _Chain:

@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from crosshold.engine.bounds import NEAR, series_bound
+from crosshold.engine.bounds import NEAR
 from crosshold.engine.kernels import lanes
 from crosshold.engine.kernels.compiled import inlined, kernel_without_allocation
 from crosshold.engine.kernels.lanes import (
@@ -35,19 +35,21 @@ from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array, Indices
 
 # Beyond so many firms times classes, or so slow a contraction, the general route is faster.
-MAX_UNKNOWNS, MAX_CONTRACTION = 40, 0.7
+MAX_UNKNOWNS, MAX_CONTRACTION = 32, 0.7
 # Errors may be this many times the last step, or terms this many times a value, and still leave
 # digits enough to flag a firm that is near a floor.
 MAX_GROWTH = 100
-SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
+SHARES = np.linspace(0, 1, 5)
 MAX_SWEEPS = 100
 # So few scenarios cost next to nothing, and people read them: they are swept on to rounding.
 FEW_SCENARIOS = 4 * WIDE
 TO_ROUNDING = 1e-3
+# Rows of `Blends.by_firm`. A value beyond the largest would cancel too many digits.
+DEBT, HELD, NEARNESS, LARGEST = range(4)
 
 
 class Blends(NamedTuple):
-    """The first five are by base, and then by firm."""
+    """The first six are by base, and then by firm."""
 
     inverse: Array
     effects: Array
@@ -55,23 +57,24 @@ class Blends(NamedTuple):
     slopes: Array
     """θ by firm and class."""
     steps: Array
-    """A sweep in which no value moves further proves the target."""
+    """A sweep in which no departure moves further proves the target."""
+    first: Array
+    """The departures if all firms are worth just their debts."""
     start: Array
-    """What departures add to each value if all firms are worth just their debts."""
+    """What those add to each value."""
     base_of: Indices
-    """By the number of firms whose assets are below `critical`."""
-    critical: Array
+    """By the number of firms that look like defaulting."""
     floor: Array
     face: Array
-    near: Array
-    largest: Array
-    """A larger value would cancel too many digits."""
+    by_firm: Array
+    unheld: float
+    """All debt that is owed to outsiders."""
 
 
 class SmallRoute:
     def __init__(self, blends: Blends) -> None:
         self._blends = blends
-        self.block = BLOCK_VALUES // lanes.padded(len(blends.near))
+        self.block = BLOCK_VALUES // lanes.padded(len(blends.face))
 
     @classmethod
     def build(cls, waterfall: Waterfall, target: float) -> Self | None:
@@ -80,31 +83,36 @@ class SmallRoute:
         if classes * n > MAX_UNKNOWNS or waterfall.network.closed_group:
             return None
         held, scale = np.array([m.toarray() for m in waterfall.network.claims]), terms.scale
-        gaps, handled = held[:-1] - held[-1], scale + held.sum(axis=0) @ scale
-        shares, tables, cancellation = [], [], 1.0
-        for share in SHARES:
-            slopes = share * terms.face[:-1] / scale
-            base = held[-1] + (gaps * slopes[:, None]).sum(axis=0)
-            inverse = np.linalg.inv(np.eye(n) - base)
+        gaps, one = held[:-1] - held[-1], np.eye(n)
+        slopes = np.multiply.outer(SHARES, terms.face[:-1] / scale)
+        base = held[-1] + (gaps * slopes[:, :, None]).sum(axis=1)
+        try:
+            inverse = np.linalg.inv(one - base)
+            effects = (inverse[:, None] @ gaps).transpose(0, 2, 3, 1).reshape(len(base), n, -1)
             # Whatever the tranches, a sweep passes on no more of an error than this matrix does.
-            passed_on = np.abs(inverse @ (held - base)).max(axis=0)
-            reach, size = series_bound(passed_on, scale), (np.abs(inverse) @ handled / scale).max()
-            growth = np.inf if reach is None else (reach / scale).max() - 1
-            if max(growth, size) < MAX_GROWTH and _radius(passed_on) < MAX_CONTRACTION:
-                effects = (inverse @ gaps).transpose(1, 2, 0).reshape(n, -1)
-                start = effects @ (terms.face[:-1] - slopes * terms.floor[-1]).T.ravel()
-                steps = target / max(growth, 0.1) * scale
-                tables.append((inverse, effects, slopes.T, steps, start))
-                shares.append(share)
-                cancellation = max(cancellation, size)
-        if not tables:
+            passed_on = np.abs(inverse[:, None] @ (held - base[:, None])).max(axis=1)
+            # This is positive if, and only if, the spectral radius is below the divisor.
+            contracts = (np.linalg.inv(one - passed_on / MAX_CONTRACTION) @ scale > 0).all(axis=1)
+            pushed = np.abs(effects) @ np.repeat(scale, classes)
+            growth = (np.linalg.solve(one - passed_on, pushed[..., None])[..., 0] / scale).max(1)
+        except np.linalg.LinAlgError:
             return None
-        by_base = (np.ascontiguousarray(x) for x in zip(*tables, strict=True))
-        base_of = np.abs(np.linspace(0, 1, n + 1)[:, None] - shares).argmin(axis=1)
+        size = (np.abs(inverse) @ (scale + held.sum(axis=0) @ scale) / scale).max(axis=1)
+        if not (usable := contracts & (np.maximum(growth, size) < MAX_GROWTH)).any():
+            return None
+        slopes = slopes.transpose(0, 2, 1)
         floor, face = (np.ascontiguousarray(x[:-1].T) for x in (terms.floor, terms.face))
-        critical, largest = terms.floor[-1] - terms.debt_held, MAX_CANCELLATION / cancellation
-        by_firm = critical, floor, face, NEAR * scale, largest * scale
-        return cls(Blends._make((*by_base, base_of, *by_firm)))
+        first = face - slopes * terms.floor[-1][:, None]
+        start = (effects @ first.reshape(len(base), -1, 1))[..., 0]
+        steps = np.outer(target / np.maximum(growth, 0.1), scale)
+        by_base = inverse, effects, slopes, steps, first, start
+        base_of = np.abs(np.linspace(0, 1, n + 1)[:, None] - SHARES[usable]).argmin(axis=1)
+        largest = MAX_CANCELLATION / size[usable].max() * scale
+        # One table, since every further array costs time to compile.
+        by_firm = np.array([terms.floor[-1], terms.debt_held, NEAR * scale, largest])
+        unheld = max(float((terms.floor[-1] - terms.debt_held).sum()), 1e-300)
+        tables = (np.ascontiguousarray(x[usable]) for x in by_base)
+        return cls(Blends._make((*tables, base_of, floor, face, by_firm, unheld)))
 
     def solve(self, assets: Array, out: Solution) -> None:
         n, classes = self._blends.face.shape
@@ -114,10 +122,6 @@ class SmallRoute:
         fineness = TO_ROUNDING if len(assets) <= FEW_SCENARIOS else 1.0
         out.counts[:] = 0
         _solve(assets, self._blends, fineness, space, order, out.value, out.counts)
-
-
-def _radius(matrix: Array) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 
 @kernel_without_allocation
@@ -132,7 +136,7 @@ def _solve(
 ) -> None:
     """`space` holds assets, values, their constant parts and departures, with a lane a scenario."""
     scenarios, n = assets.shape
-    _sort(assets, blends.critical, order)
+    _sort(assets, blends.by_firm, blends.unheld, order)
     for first in range(0, scenarios, WIDE):
         used = min(WIDE, scenarios - first)
         base = item(blends.base_of, item(order, scenarios + item(order, first + used // 2)))
@@ -150,16 +154,21 @@ def _solve(
 
 
 @inlined
-def _sort(assets: Array, critical: Array, order: Indices) -> None:
+def _sort(assets: Array, by_firm: Array, unheld: float, order: Indices) -> None:
     """Fill `order` with the sorted scenarios, then each one's key, then the sort's tallies."""
     scenarios, n = assets.shape
     tallies = 2 * scenarios
     for key in range(n + 2):
         store(order, tallies + key, 0)
     for s in range(scenarios):
-        key = 0
+        key, total = 0, 0.0
         for i in range(n):
-            key += item(assets, s * n + i) < item(critical, i)
+            total += item(assets, s * n + i)
+        # If all firms default, creditors get about this share of their claims.
+        share = total / unheld if total < unheld else 1.0
+        for i in range(n):
+            worth = item(assets, s * n + i) + share * item(by_firm, HELD * n + i)
+            key += worth < item(by_firm, DEBT * n + i)
         store(order, scenarios + s, key)
         store(order, tallies + key + 1, item(order, tallies + key + 1) + 1)
     for key in range(tallies, tallies + n):
@@ -174,12 +183,14 @@ def _sort(assets: Array, critical: Array, order: Indices) -> None:
 def _settle(blends: Blends, base: int, fineness: float, space: Array) -> tuple[int, int]:
     """Replace the assets by values. Return the sweeps, and the lanes that are not proven."""
     n, classes = blends.face.shape
-    inverse, effects, slopes, steps, start, _, _, floor, face, near, largest = blends
+    inverse, effects, slopes, steps, first, start, _, floor, face, by_firm, _ = blends
     worth, constant, departures = n * WIDE, 2 * n * WIDE, 3 * n * WIDE
     zero, unknowns = splat_wide(0.0), n * classes
     sweeps, moving = -1, 1
+    for k in range(unknowns):
+        store(space, departures + k * WIDE, splat_wide(item(first, base * unknowns + k)))
     while moving and sweeps < MAX_SWEEPS:
-        moving = int(sweeps < 0)
+        moving = 0
         for i in range(n):
             row = base * n + i
             if sweeps < 0:
@@ -194,24 +205,26 @@ def _settle(blends: Blends, base: int, fineness: float, space: Array) -> tuple[i
                 for k in range(unknowns):
                     weight = splat_wide(item(effects, row * unknowns + k))
                     new = multiply_add(weight, load_wide(space, departures + k * WIDE), new)
-                step = distance(new, load_wide(space, worth + i * WIDE))
-                allowed = splat_wide(fineness * item(steps, row))
-                moving |= less_bits(multiply_add(splat_wide(ROUNDING), new, allowed), step)
             store(space, worth + i * WIDE, new)
             for k in range(i * classes, (i + 1) * classes):
                 paid = maximum(new - splat_wide(item(floor, k)), zero)
                 paid = minimum(paid, splat_wide(item(face, k)))
                 slope = splat_wide(-item(slopes, base * unknowns + k))
-                store(space, departures + k * WIDE, multiply_add(slope, new, paid))
+                departure, at = multiply_add(slope, new, paid), departures + k * WIDE
+                step = distance(departure, load_wide(space, at))
+                step = multiply_add(splat_wide(-ROUNDING), new, step)
+                moving |= less_bits(splat_wide(fineness * item(steps, row)), step)
+                store(space, at, departure)
         sweeps += 1
         if not moving and fineness > TO_ROUNDING:
             fineness = TO_ROUNDING
-            for k in range(unknowns):
-                i, top = k // classes, item(floor, k) + item(face, k)
-                gap = distance(load_wide(space, worth + i * WIDE), splat_wide(top))
-                moving |= less_bits(gap, splat_wide(item(near, i)))
+            for i in range(n):
+                near = splat_wide(item(by_firm, NEARNESS * n + i))
+                for k in range(i * classes, (i + 1) * classes):
+                    top = splat_wide(item(floor, k) + item(face, k))
+                    moving |= less_bits(distance(load_wide(space, worth + i * WIDE), top), near)
     for i in range(n):
         new = load_wide(space, worth + i * WIDE)
         store(space, i * WIDE, maximum(new, load_wide(space, i * WIDE)))
-        moving |= ~less_bits(new, splat_wide(item(largest, i)))
+        moving |= ~less_bits(new, splat_wide(item(by_firm, LARGEST * n + i)))
     return sweeps, moving

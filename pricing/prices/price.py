@@ -96,7 +96,8 @@ def price(
     options = Options(paths, seed, method, sampler, workers, executor, progress)
     band = number(band, "band", 0, 1)
     target = Target(tolerance, tolerance_floor, max_paths, relative_error)
-    notes = opening_notes(network, aligned_either(network, model))
+    model = aligned_either(network, model)
+    notes = opening_notes(network, model)
     simulation = simulation_of(network, model, target.capped(options))
     further = [Diagnostics(simulation.waterfall, band)] if diagnostics else []
     valuation, cautions = target.reach(simulation, further)

@@ -10,7 +10,8 @@ from typing import NamedTuple, Protocol, TypeAlias
 import numpy as np
 
 from crosshold.engine.kernels.blas import single_threaded_blas
-from crosshold.engine.kernels.compiled import kernel
+from crosshold.engine.kernels.compiled import kernel_without_allocation
+from crosshold.engine.kernels.lanes import item, store
 from crosshold.engine.solver import Solution, Solver, market_count
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.law import AssetLaw
@@ -180,7 +181,7 @@ def _replay(shocks: Array, weights: Array) -> Stream:
     return fill
 
 
-@kernel
+@kernel_without_allocation
 def _assign_slots(
     start: int,
     ends: Indices,
@@ -194,13 +195,16 @@ def _assign_slots(
     first = 0
     for replicate in range(len(ends)):
         last = min(max(ends[replicate] - start, first), len(slots))
-        slots[first:last] = slot_of[replicate]
-        total[slot_of[replicate]] += weights[first:last].sum()
-        drawn[slot_of[replicate]] += last - first
+        slot, weight = slot_of[replicate], 0.0
+        for s in range(first, last):
+            store(slots, s, slot)
+            weight += item(weights, s)
+        total[slot] += weight
+        drawn[slot] += last - first
         first = last
 
 
-@kernel
+@kernel_without_allocation
 def add_weighted(values: Array, weights: Array, slots: Indices, sums: Array) -> None:
     for s in range(len(values)):
         weight, row = weights[s], sums[slots[s]]

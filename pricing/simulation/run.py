@@ -15,6 +15,7 @@ from crosshold.models.arrays import Array, Mask
 from crosshold.models.draws.draws import Draws, with_a_law
 from crosshold.models.errors import InputError
 from crosshold.models.law import AssetLaw
+from crosshold.models.merton import Merton
 from crosshold.models.network import Network
 from crosshold.pricing.result import fingerprints
 from crosshold.pricing.simulation import plan
@@ -40,7 +41,8 @@ GLIMPSE_BATCH = 2**21
 def aligned_model(network: Network, model: Law | Draws) -> Law:
     """The model in the order of the network's firms."""
     model = with_a_law(model)
-    if not (isinstance(network, Network) and isinstance(model, AssetLaw)):
+    # Checking a protocol is slow enough to show in a small run.
+    if not (isinstance(network, Network) and isinstance(model, Merton | AssetLaw)):
         raise InputError(
             f"Got a {type(network).__name__} and a {type(model).__name__}. "
             "Give a crosshold.Network and then a crosshold.Merton."
