@@ -35,12 +35,16 @@ def sweep_packed(tables: Tables, slot: int, work: Workspace, at: int) -> tuple[i
     size = _list_candidates(tables, slot, work, at)
     if size == 0 or size > len(tables.debt_held):
         return 0, False
+    _deal(tables, slot, work, size)
     _pack(tables, slot, work, at, size)
     # About as many sweeps as cost one elimination.
     budget, sweeps, change = 16 + size // 2, 0, np.inf
     while change > 1 and sweeps < budget:
         earlier, change = change, _sweep(work.system, work.packed, work.step, size)
         sweeps += 1
+        # The full sweep checks the result, so one that would only confirm it is left out.
+        if sweeps > 2 and change * change < 0.3 * earlier:
+            change = 0.0
         if sweeps % 16 == 0 and change * (change / earlier) ** (budget - sweeps) > 1:
             break
     # Slow sweeps are kept too: they follow a long cascade more cheaply than eliminations do.
@@ -50,8 +54,11 @@ def sweep_packed(tables: Tables, slot: int, work: Workspace, at: int) -> tuple[i
 
 @inlined
 def _list_candidates(tables: Tables, slot: int, work: Workspace, at: int) -> int:
-    """The departures that are free, or would be if values moved once more as they just did."""
-    _, claims, n, width = tables.effects.shape
+    """The departures that are free, or would be if values moved once more as they just did.
+
+    They are listed in `unknowns`, after its first `width` entries.
+    """
+    _, claims, _, width = tables.effects.shape
     first, size = slot * claims * width, 0
     for claim in range(claims):
         if claim == tables.bases[slot]:
@@ -65,12 +72,26 @@ def _list_candidates(tables: Tables, slot: int, work: Workspace, at: int) -> int
             gap = distance(minimum(maximum(wanted, bottom), top), load(work.departure, k))
             chosen |= less_bits(splat(0.0), gap)
             while chosen:
-                lane = trailing_zeros(chosen)
+                store(work.unknowns, width + size, k + trailing_zeros(chosen))
                 chosen &= chosen - 1
-                work.unknowns[np.uint64(size)], work.firms[np.uint64(size)] = k + lane, i + lane
-                work.rows[np.uint64(size)] = ((slot * claims + claim) * n + i + lane) * width
                 size += 1
     return size
+
+
+@inlined
+def _deal(tables: Tables, slot: int, work: Workspace, size: int) -> None:
+    """Put neighbours into successive groups, so that a change runs along a chain in one sweep."""
+    _, claims, n, width = tables.effects.shape
+    listed, claim = width, 0
+    for lane in range(LANES):
+        for p in range(lane, size, LANES):
+            k = item(work.unknowns, listed)
+            while k >= (claim + 1) * width:
+                claim += 1
+            store(work.unknowns, p, k)
+            store(work.firms, p, k - claim * width)
+            store(work.rows, p, ((slot * claims + claim) * n + k - claim * width) * width)
+            listed += 1
 
 
 @inlined
@@ -91,8 +112,9 @@ def _pack(tables: Tables, slot: int, work: Workspace, at: int, size: int) -> Non
         packed[WEIGHT, p] = 1 / (tables.tolerance * item(tables.scale, firm))
     for q in range(0, size, LANES):
         store(work.step, q, splat(0.0))
-        # Lanes beyond the last unknown have both bounds at 0, so their effects do not matter.
-        for p in range(size):
+    # Lanes beyond the last unknown have both bounds at 0, so their effects do not matter.
+    for p in range(size):
+        for q in range(0, size, LANES):
             effects = gather(tables.effects, item(work.rows, p), work.firms, q)
             store(work.system, q * size + p * LANES, effects)
 
