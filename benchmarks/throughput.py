@@ -1,8 +1,11 @@
-"""Paths a second against the NumPy baseline: its 12 workloads, other networks, seniority."""
+"""Paths a second against the NumPy baseline: its 12 workloads, and variations of them."""
+
+from functools import partial
 
 import baseline
 import numpy as np
-from measure import baseline_pricing, drawing, microseconds, pricing, row, standard_model
+from measure import Work, baseline_pricing, drawing, microseconds, pricing, row, standard_model
+from scipy.stats import gmean
 
 import crosshold as ch
 
@@ -23,9 +26,30 @@ def workloads() -> None:
             )
             gains.append(theirs / ours)
             row(n, regime, theirs, ours, theirs / ours, ours / drawn)
-    print(
-        f"Geometric mean {np.exp(np.mean(np.log(gains))):.1f} times faster, least {min(gains):.1f}"
-    )
+    print(f"Geometric mean {gmean(gains):.1f} times faster, least {min(gains):.1f}")
+
+
+def variants() -> None:
+    print(f"Times as long as plain `price`: one thread, {PATHS:,} paths a call")
+    row("firms", "regime", "plain, us", "sobol", "90% recovery", "systemic_risk")
+    ratios = []
+    for n in baseline.SIZES:
+        for regime in baseline.REGIMES:
+            network, model = ch.Network(*baseline.system(n, regime)), standard_model(n)
+            costly = network.replace(outside_recovery=0.9, inside_recovery=0.9)
+            sobol = partial(ch.price, network, model, PATHS, sampler="sobol", workers=1)
+            risk = partial(ch.systemic_risk, network, model, PATHS, sampler="random", workers=1)
+            plain, *others = microseconds(
+                pricing(network, model, PATHS),
+                Work(sobol, PATHS),
+                pricing(costly, model, PATHS),
+                Work(partial(risk, matrices=False), PATHS),
+                repeats=3,
+            )
+            ratios.append(np.array(others) / plain)
+            row(n, regime, plain, *ratios[-1])
+    row("all", "geometric mean", "", *gmean(ratios))
+    row("all", "largest", "", *np.max(ratios, axis=0))
 
 
 def workers() -> None:

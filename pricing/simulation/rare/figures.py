@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from crosshold.engine.kernels import lanes
-from crosshold.engine.kernels.compiled import inlined, kernel
+from crosshold.engine.kernels.compiled import inlined, kernel_without_allocation
 from crosshold.engine.kernels.lanes import LANES, load, maximum, minimum, splat, store, where_less
 from crosshold.engine.solver import BORDERLINE
 from crosshold.engine.waterfall import Waterfall
@@ -65,23 +65,19 @@ def given_figures(terms: Array, assets: Array, own: Array, income: Array, count:
 
 def default_chances(terms: Array, assets: Array, own: Array, income: Array) -> Array:
     """The first row alone, for assets and own parts of shape (paths, n)."""
-    out = np.empty(assets.shape)
-    _fill_chances(padded(terms), assets, np.ascontiguousarray(own), padded(income), out)
-    return out
+    # Several paths at a time count as one path with more firms.
+    paths = lanes.padded(min(len(assets), 6000 // len(income)) + 1)
+    terms, income = np.tile(terms, paths), np.tile(income, paths)
+    seen, shocks, out = assets.ravel(), own.ravel(), np.empty(assets.size)
+    whole, rest = assets.size - assets.size % len(income), slice(assets.size % len(income))
+    for start in range(0, whole, len(income)):
+        part = slice(start, start + len(income))
+        fill_figures(terms, seen[part], shocks[part], income, out[None, part])
+    out[whole:] = given_figures(terms[:, rest], seen[whole:], shocks[whole:], income[rest], 1)[0]
+    return out.reshape(assets.shape)
 
 
-@kernel
-def _fill_chances(terms: Array, assets: Array, own: Array, income: Array, out: Array) -> None:
-    rows, chances = np.zeros((2, len(income))), np.zeros((1, len(income)))
-    for s in range(len(assets)):
-        for i in range(assets.shape[1]):
-            rows[0, i], rows[1, i] = assets[s, i], own[s, i]
-        fill_figures(terms, rows[0], rows[1], income, chances)
-        for i in range(assets.shape[1]):
-            out[s, i] = chances[0, i]
-
-
-@kernel
+@kernel_without_allocation
 def fill_figures(terms: Array, assets: Array, own: Array, income: Array, out: Array) -> None:
     """`assets` are those of a path, on which the firm's own part of its shock was `own`.
 

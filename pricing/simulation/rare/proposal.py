@@ -20,7 +20,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from crosshold.engine.kernels.compiled import kernel
+from crosshold.engine.kernels.compiled import kernel_without_allocation
 from crosshold.engine.kernels.lanes import (
     LANES,
     load,
@@ -128,7 +128,13 @@ class ImportanceSampler:
         """
         mixture, k = self.mixture, self.aim.factors
         by_kind, (weights, by_holder) = np.empty((len(normals), 4)), credit or np.empty((2, 0))
-        _own_ratios(normals, shocks, *self._tables, mixture, weights, by_holder, by_kind)
+        shares = mixture.starts, mixture.chances, mixture.holders
+        members = mixture.members, mixture.member_chances
+        buffers = np.zeros((2, len(self._tables[0])))
+        _own_ratios(
+            *(normals, shocks, *self._tables, *shares, *members),
+            *(weights, by_holder, *buffers, by_kind),
+        )
         along = normals[:, :k] @ mixture.directions.T
         return by_kind, np.exp(-mixture.depths * (along + mixture.depths / 2))
 
@@ -195,28 +201,30 @@ def _chosen(shares: Array, spots: Array) -> tuple[Indices, Array]:
     return chosen, np.clip((ends[chosen] - spots) / shares[chosen], 1e-16, 1 - 1e-16)
 
 
-@kernel
+@kernel_without_allocation
 def _own_ratios(
     normals: Array,
     shocks: Array,
     ray_densities: Array,
     shift_ratios: Array,
-    mixture: Mixture,
+    starts: Array,
+    chances: Array,
+    holders: Array,
+    members: Indices,
+    member_chances: Array,
     credit: Array,
     by_holder: Array,
+    whole: Array,
+    shifted: Array,
     out: Array,
 ) -> None:
-    starts, chances, holders = mixture.starts, mixture.chances, mixture.holders
-    members, member_chances = mixture.members, mixture.member_chances
-    factors = normals.shape[1] - len(starts)
-    n, whole, shifted = shocks.shape[1], np.zeros(len(ray_densities)), np.zeros(len(starts))
-    zero = splat(0.0)
+    factors, n, zero = normals.shape[1] - len(starts), shocks.shape[1], splat(0.0)
     for s in range(len(normals)):
         rays, product = zero, 1.0
         for j in range(len(starts)):
             own = normals[s, factors + j]
             whole[j] = shocks[s, j] if j < n else own
-            band = min(max((-own - starts[j]) * (1 / BAND) + 1, 0.0), BANDS)
+            band = min(max((-own - starts[j]) * (1 / BAND) + 1, 0.0), float(BANDS))
             shifted[j] = shift_ratios[np.uint64(band), j] - 1
             product *= 1 + chances[j] * shifted[j]
         for j in range(0, len(whole), LANES):
