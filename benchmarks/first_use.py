@@ -7,8 +7,9 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import release
 from measure import row
+
+import release
 
 COMMAND = sys.executable, "-c", "from crosshold.cli.main import main; main()"
 
@@ -33,7 +34,9 @@ def first_use() -> None:
 def _run(folder: Path, variables: dict[str, str], *arguments: str) -> float:
     variables = {**variables, "NUMBA_CACHE_DIR": str(folder / "cache")}
     start = time.perf_counter()
-    subprocess.run([*COMMAND, *arguments], cwd=folder, env=variables, check=True, capture_output=True)
+    subprocess.run(
+        [*COMMAND, *arguments], cwd=folder, env=variables, check=True, capture_output=True
+    )
     return time.perf_counter() - start
 
 

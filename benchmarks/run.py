@@ -5,15 +5,16 @@ import warnings
 
 from ensembles import ensemble_memory, ensembles, hidden
 from fire_sales import fire_sale_errors, fire_sales
-from large import large
+from first_use import first_use
+from large import large, scaling
 from rare import capital, rare
 from reading import reading
-from throughput import networks, seniority, workers, workloads
+from throughput import networks, seniority, variants, workers, workloads
 
 import crosshold as ch
 
 SECTIONS = (
-    *(workloads, workers, networks, seniority, rare, large, reading),
+    *(workloads, variants, workers, networks, seniority, rare, scaling, large, first_use, reading),
     *(ensembles, ensemble_memory, hidden),
     *(fire_sales, fire_sale_errors, capital),
 )

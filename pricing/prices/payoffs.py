@@ -35,7 +35,9 @@ class Payoffs:
             *paths, debt, sums["equity"], sums["shortfall"], sums["default"], sums["count"]
         )
         if self._is_weighted:
-            _add_squares(*paths, debt, sums["default_squares"], sums["count_squares"])
+            squares = sums["default_squares"], sums["count_squares"]
+            unused = np.zeros((2, *squares[0].shape))
+            _add_payoffs(block.value, block.weights**2, block.slots, debt, *unused, *squares)
         if not self._is_simple:
             by_class = sums["loss"], sums["impaired"], sums["deadweight"]
             assets = self._waterfall.after_sales(block.assets, block.discount)
@@ -76,19 +78,6 @@ def _add_payoffs(
             default[slot, i] += hit
             failed += fails
         count[slot, failed] += weight
-
-
-@kernel_without_allocation
-def _add_squares(
-    value: Array, weights: Array, slots: Indices, debt: Array, default: Array, count: Array
-) -> None:
-    for s in range(len(value)):
-        square, slot, failed = weights[s] ** 2, np.uint64(slots[s]), 0
-        for i in range(len(debt)):
-            fails = value[s, i] < debt[i] * (1 - BORDERLINE)
-            default[slot, i] += square * fails
-            failed += fails
-        count[slot, failed] += square
 
 
 @kernel_without_allocation

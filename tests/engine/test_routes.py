@@ -93,7 +93,7 @@ def test_three_classes_with_equity_holdings_and_costs(route, seed):
 
 @pytest.mark.parametrize("classes", [None, 3])
 @pytest.mark.parametrize(("debt", "equity"), [(0.5, 0.25), (0.7, 0.1), (0.2, 0.6), (0.95, 0.95)])
-@pytest.mark.parametrize("n", [1, 3, 8, 13])
+@pytest.mark.parametrize("n", [1, 3, 8, 10])
 def test_small_networks_in_groups_of_any_length(classes, debt, equity, n):
     rng = np.random.default_rng(n)
     network = random_network(rng, n, debt, equity, classes)

@@ -28,7 +28,15 @@ from crosshold.pricing.simulation.rare.feedback import Feedback
 from crosshold.pricing.simulation.rare.figures import DEVIATION, given_figures, padded
 from crosshold.pricing.simulation.rare.guesses import through_partners, with_own_sale
 from crosshold.pricing.simulation.rare.proposal import GOLDEN
-from crosshold.pricing.simulation.rare.summing import CORRECTED, DOUBT, GUIDE, MOST, SIZE, add_paths
+from crosshold.pricing.simulation.rare.summing import (
+    CORRECTED,
+    DOUBT,
+    GUIDE,
+    MOST,
+    SIZE,
+    Buffers,
+    add_paths,
+)
 from crosshold.pricing.simulation.rare.thresholds import find_thresholds
 
 # Beyond this, assets span more orders of magnitude than the closed form can.
@@ -176,11 +184,13 @@ class Conditional:
             left = np.where(is_certain, self.waterfall.after_sales(left, block.discount), left)
         assets, left, guess = map(np.ascontiguousarray, (block.assets, left, guess))
         places, has_dividends = np.resize(self.firms, len(self._guides.T)), self._guides[MOST].any()
-        pairs, chances = add_paths(
+        work = Buffers.empty(sums[self.key].shape[1] - 4, len(places), len(own) * len(self.firms))
+        count = add_paths(
             *(assets, left, guess),
             *(own, block.weights, block.slots, block.luck, places, len(self.firms), has_dividends),
-            *(padded(self.terms[:, self.firms]), self._guides, sums[self.key], by_path),
+            *(padded(self.terms[:, self.firms]), self._guides, sums[self.key], by_path, work),
         )
+        pairs, chances = work.pairs[:count], work.chances[:count]
         if self.effort and len(pairs) > (most := 8 + self.effort.most * len(own)):
             kept = (block.luck[0, 2] + np.arange(len(pairs)) * GOLDEN) % 1 < most / len(pairs)
             pairs, chances = pairs[kept], chances[kept] * most / len(pairs)

@@ -1,10 +1,10 @@
 """What each path adds to each firm's figures, and which pairs of the two are to be corrected."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from crosshold.engine.kernels.compiled import inlined, kernel
+from crosshold.engine.kernels.compiled import inlined, kernel_without_allocation
 from crosshold.engine.kernels.lanes import (
     LANES,
     distance,
@@ -27,7 +27,31 @@ SIZE, GUIDE, DOUBT, CORRECTED = range(-4, 0)
 CONTROL, USUAL, MOST, BY_CHANCE, BY_PATH, SPOT = range(6)
 
 
-@kernel
+class Buffers(NamedTuple):
+    """Rows for one path, then the pairs of all paths. Allocating in a kernel is slow to compile."""
+
+    seen: Array
+    after: Array
+    shock: Array
+    income: Array
+    least: Array
+    chance: Array
+    found: Array
+    control: Array
+    guide: Array
+    pairs: Indices
+    """Those to correct, as `path * count + place`."""
+    chances: Array
+    """The chance that each of them had."""
+
+    @classmethod
+    def empty(cls, rows: int, width: int, pairs: int) -> "Buffers":
+        figures = *np.zeros((2, rows, width)), np.zeros((1, width))
+        chosen = np.empty(pairs, dtype=np.int64), np.empty(pairs)
+        return cls._make((*np.zeros((6, width)), *figures, *chosen))
+
+
+@kernel_without_allocation
 def add_paths(
     assets: Array,
     left: Array,
@@ -43,16 +67,14 @@ def add_paths(
     guides: Array,
     sums: Array,
     by_path: Array,
-) -> tuple[Indices, Array]:
-    """Return the pairs to correct, as `path * count + place`, and the chance that each had.
+    buffers: Buffers,
+) -> int:
+    """Return how many pairs are to be corrected.
 
     `firms` is padded like `terms` and `guides`, and only its first `count` entries are real.
     """
     width, rows, zero = len(firms), sums.shape[1] - 4, splat(0.0)
-    seen, shock, income, least = np.zeros(width), np.zeros(width), np.zeros(width), np.zeros(width)
-    after, chance = np.zeros(width), np.zeros(width)
-    found, control, guide = np.zeros((rows, width)), np.zeros((rows, width)), np.zeros((1, width))
-    pairs, chances = np.empty(len(assets) * count, np.int64), np.empty(len(assets) * count)
+    seen, after, shock, income, least, chance, found, control, guide, pairs, chances = buffers
     most, chosen = guide if has_dividends else found, 0
     for s in range(len(assets)):
         weight, total, path = splat(weights[s]), sums[slots[s]], s * assets.shape[1]
@@ -89,7 +111,7 @@ def add_paths(
         if by_path.size:
             for k in range(count):
                 by_path[s, k] = weights[s] * (found[0, k] - control[0, k])
-    return pairs[:chosen], chances[:chosen]
+    return chosen
 
 
 @inlined
