@@ -10,7 +10,7 @@ from numba.core.registry import cpu_target
 from numba.core.types.misc import unliteral
 
 from crosshold.engine.kernels.cache import KernelCache
-from crosshold.engine.kernels.pipelines import HelperPipeline, KernelPipeline
+from crosshold.engine.kernels.pipelines import HelperPipeline, KernelPipeline, PlainPipeline
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -25,7 +25,7 @@ def kernel_without_allocation(function: Function) -> Function:
 
     Those are atomic, and on small networks they cost more than the arithmetic.
     """
-    return _cached(_compiled(function, KernelPipeline, nogil=True, _nrt=False))
+    return _cached(_compiled(function, PlainPipeline, nogil=True, _nrt=False))
 
 
 def inlined(function: Function) -> Function:

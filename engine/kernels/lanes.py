@@ -15,6 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.types.misc import unliteral
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from crosshold.models.arrays import Array
@@ -180,11 +181,29 @@ def less_bits(typing: Any, a: Any, b: Any) -> Any:
     return types.int64(a, a), emit
 
 
-def _pairwise(instruction: Callable[[Any, Any, Any], Any]) -> Callable[..., Any]:
-    def pairwise(typing: Any, a: Any, b: Any) -> Any:
-        return a(a, a), lambda _, builder, __, args: instruction(builder, *args)
+@_intrinsic
+def distance(typing: Any, a: Any, b: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(args[0].type, [args[0].type])
+        size = cgutils.get_or_insert_function(builder.module, kind, f"llvm.fabs.v{a.count}f64")
+        return builder.call(size, [builder.fsub(*args)])
 
-    return _intrinsic(pairwise)
+    return a(a, a), emit
+
+
+def _choice(relation: str) -> Callable[..., Any]:
+    """Also of two numbers, where numba's `min` and `max` are compiled as functions of their own."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        is_whole = isinstance(signature.return_type, types.Integer)
+        compare = builder.icmp_signed if is_whole else builder.fcmp_ordered
+        return builder.select(compare(relation, *args), *args)
+
+    def choice(typing: Any, a: Any, b: Any) -> Any:
+        kind = typing.unify_pairs(unliteral(a), unliteral(b))
+        return kind(kind, kind), emit
+
+    return _intrinsic(choice)
 
 
 def _define(symbol: Callable[..., Any], instruction: Callable[[Any, Any, Any], Any]) -> None:
@@ -195,13 +214,7 @@ def _define(symbol: Callable[..., Any], instruction: Callable[[Any, Any, Any], A
     )
 
 
-minimum = _pairwise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-maximum = _pairwise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
-distance = _pairwise(
-    lambda builder, a, b: builder.select(
-        builder.fcmp_ordered("<", a, b), builder.fsub(b, a), builder.fsub(a, b)
-    )
-)
+minimum, maximum = _choice("<"), _choice(">")
 _define(operator.add, lambda builder, a, b: builder.fadd(a, b))
 _define(operator.sub, lambda builder, a, b: builder.fsub(a, b))
 _define(operator.mul, lambda builder, a, b: builder.fmul(a, b))

@@ -9,7 +9,8 @@ from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
-from numba.core.typed_passes import NativeLowering
+from numba.core.typed_passes import NativeLowering, NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
 
 from crosshold.engine.kernels.lowering import ShortLowering
 
@@ -17,6 +18,14 @@ from crosshold.engine.kernels.lowering import ShortLowering
 class _KernelLibrary(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = str(self.codegen.target_data)
+
+
+class _PlainLibrary(_KernelLibrary):
+    def _optimize_final_module(self) -> None:
+        """Without reference counts, numba's first round of optimisation has nothing to remove."""
+        manager = self.codegen._module_pass_manager()
+        passes, *builder = manager if isinstance(manager, tuple) else (manager,)
+        passes.run(self._final_module, *builder)
 
 
 class _HelperLibrary(_KernelLibrary):
@@ -43,9 +52,16 @@ class KernelPipeline(Compiler):  # type: ignore[misc]
 
     def define_pipelines(self) -> Any:
         pipelines = super().define_pipelines()
+        # These two only spare temporary arrays and lists.
+        idle = () if self.state.flags.nrt else (NopythonRewrites, InlineClosureLikes)
         for steps in (pipeline.passes for pipeline in pipelines):
+            steps[:] = [step for step in steps if step[0] not in idle]
             steps[:] = [(ShortLowering if x is NativeLowering else x, text) for x, text in steps]
         return pipelines
+
+
+class PlainPipeline(KernelPipeline):
+    library = _PlainLibrary
 
 
 class HelperPipeline(KernelPipeline):

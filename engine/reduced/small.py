@@ -138,10 +138,10 @@ def _solve(
     scenarios, n = assets.shape
     _sort(assets, blends.by_firm, blends.unheld, order)
     for first in range(0, scenarios, WIDE):
-        used = min(WIDE, scenarios - first)
+        used = minimum(WIDE, scenarios - first)
         base = item(blends.base_of, item(order, scenarios + item(order, first + used // 2)))
         for lane in range(WIDE):
-            s = item(order, first + min(lane, used - 1))
+            s = item(order, first + minimum(lane, used - 1))
             for i in range(n):
                 store(space, i * WIDE + lane, item(assets, s * n + i))
         sweeps, unsettled = _settle(blends, base, fineness, space)

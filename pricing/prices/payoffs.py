@@ -3,6 +3,7 @@
 import numpy as np
 
 from crosshold.engine.kernels.compiled import kernel_without_allocation
+from crosshold.engine.kernels.lanes import maximum, minimum
 from crosshold.engine.solver import BORDERLINE
 from crosshold.engine.waterfall import Terms, Waterfall
 from crosshold.models.arrays import Array, Indices
@@ -73,7 +74,7 @@ def _add_payoffs(
             worth = value[s, i] - debt[i]
             fails = value[s, i] < debt[i] * (1 - BORDERLINE)
             hit = weight * fails
-            equity[slot, i] += weight * max(worth, 0.0)
+            equity[slot, i] += weight * maximum(0.0, worth)
             shortfall[slot, i] -= hit * worth
             default[slot, i] += hit
             failed += fails
@@ -110,5 +111,5 @@ def _add_classes(
             top, owed = floor[c + 1], face[c]
             for i in range(n):
                 hit = weight * ((payout[i] < top[i] * (1 - BORDERLINE)) & (owed[i] > 0))
-                loss[slot, c, i] += hit * min(top[i] - payout[i], owed[i])
+                loss[slot, c, i] += hit * minimum(top[i] - payout[i], owed[i])
                 impaired[slot, c, i] += hit

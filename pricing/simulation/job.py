@@ -11,7 +11,7 @@ import numpy as np
 
 from crosshold.engine.kernels.blas import single_threaded_blas
 from crosshold.engine.kernels.compiled import kernel_without_allocation
-from crosshold.engine.kernels.lanes import item, store
+from crosshold.engine.kernels.lanes import item, maximum, minimum, store
 from crosshold.engine.solver import Solution, Solver, market_count
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.law import AssetLaw
@@ -194,7 +194,7 @@ def _assign_slots(
     """Give each path from `start` on the slot of its replicate, and add up weights and paths."""
     first = 0
     for replicate in range(len(ends)):
-        last = min(max(ends[replicate] - start, first), len(slots))
+        last = minimum(maximum(ends[replicate] - start, first), len(slots))
         slot, weight = slot_of[replicate], 0.0
         for s in range(first, last):
             store(slots, s, slot)

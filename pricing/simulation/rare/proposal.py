@@ -24,6 +24,8 @@ from crosshold.engine.kernels.compiled import kernel_without_allocation
 from crosshold.engine.kernels.lanes import (
     LANES,
     load,
+    maximum,
+    minimum,
     splat,
     total,
     where_less,
@@ -224,7 +226,7 @@ def _own_ratios(
         for j in range(len(starts)):
             own = normals[s, factors + j]
             whole[j] = shocks[s, j] if j < n else own
-            band = min(max((-own - starts[j]) * (1 / BAND) + 1, 0.0), float(BANDS))
+            band = minimum(maximum((-own - starts[j]) * (1 / BAND) + 1, 0.0), BANDS)
             shifted[j] = shift_ratios[np.uint64(band), j] - 1
             product *= 1 + chances[j] * shifted[j]
         for j in range(0, len(whole), LANES):
@@ -237,8 +239,8 @@ def _own_ratios(
             together = holders[h]
             for m in range(members.shape[1]):
                 together *= 1 + member_chances[h, m] * shifted[np.uint64(members[h, m])]
-            local += min(together, 1e200)
+            local += minimum(1e200, together)
             if len(credit):
-                by_holder[h] += credit[s] * min(together, 1e200)
+                by_holder[h] += credit[s] * minimum(1e200, together)
         out[s, RAY], out[s, PLAIN] = total(rays), 1.0
-        out[s, ADAPTED], out[s, NEIGHBOURHOOD] = min(product, 1e200), local
+        out[s, ADAPTED], out[s, NEIGHBOURHOOD] = minimum(1e200, product), local

@@ -12,6 +12,7 @@ from crosshold.engine.kernels.lanes import (
     less_bits,
     load,
     maximum,
+    minimum,
     splat,
     store,
     where_less,
@@ -104,9 +105,9 @@ def add_paths(
             picked = less_bits(spot, rate)
             if picked:
                 store(chance, k, rate)
-                for j in range(k, min(k + LANES, count)):
+                for j in range(k, minimum(k + LANES, count)):
                     if picked >> (j - k) & 1:
-                        pairs[chosen], chances[chosen] = s * count + j, min(chance[j], 1.0)
+                        pairs[chosen], chances[chosen] = s * count + j, minimum(chance[j], 1.0)
                         chosen += 1
         if by_path.size:
             for k in range(count):
