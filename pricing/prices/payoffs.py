@@ -37,7 +37,7 @@ class Payoffs:
         )
         if self._is_weighted:
             squares = sums["default_squares"], sums["count_squares"]
-            unused = np.zeros((2, *squares[0].shape))
+            unused = np.zeros_like(squares[0]), np.zeros_like(squares[0])
             _add_payoffs(block.value, block.weights**2, block.slots, debt, *unused, *squares)
         if not self._is_simple:
             by_class = sums["loss"], sums["impaired"], sums["deadweight"]

@@ -183,12 +183,13 @@ class Conditional:
         if self.feedback.market and (is_certain := self.terms[DEVIATION] == 0).any():
             left = np.where(is_certain, self.waterfall.after_sales(left, block.discount), left)
         assets, left, guess = map(np.ascontiguousarray, (block.assets, left, guess))
-        places, has_dividends = np.resize(self.firms, len(self._guides.T)), self._guides[MOST].any()
+        places = np.resize(self.firms, len(self._guides.T))
+        has_dividends = bool(self._guides[MOST].any())
         work = Buffers.empty(sums[self.key].shape[1] - 4, len(places), len(own) * len(self.firms))
+        given = assets, left, guess, own, block.weights, block.slots, block.luck
+        tables = padded(self.terms[:, self.firms]), self._guides
         count = add_paths(
-            *(assets, left, guess),
-            *(own, block.weights, block.slots, block.luck, places, len(self.firms), has_dividends),
-            *(padded(self.terms[:, self.firms]), self._guides, sums[self.key], by_path, work),
+            *given, places, len(self.firms), has_dividends, *tables, sums[self.key], by_path, work
         )
         pairs, chances = work.pairs[:count], work.chances[:count]
         if self.effort and len(pairs) > (most := 8 + self.effort.most * len(own)):
