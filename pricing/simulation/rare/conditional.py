@@ -162,7 +162,9 @@ class Conditional:
         means[:, self.firms] = sums[self.key][:, GUIDE:, : len(self.firms)].sum(axis=0) / paths
         count = paths * (self.effort.by_chance * means[GUIDE] + self.effort.by_path)
         at_stake = means[DOUBT] + means[CORRECTED] + self.effort.prior * np.abs(chance)
-        return np.asarray((count > 0) * at_stake / np.maximum(count / 1.5, 1))
+        # Where payments jump, one correction can change its whole share of the probability.
+        one = np.maximum(at_stake, np.abs(chance) * self.waterfall.network.has_costs)
+        return np.asarray((count > 0) * np.minimum(at_stake, 1.5 * one / np.maximum(count, 1)))
 
     def control_defaults(self, block: Block) -> Mask:
         return np.asarray(block.assets < self.terms[-1] * (1 - BORDERLINE) - self.usual_income)

@@ -159,7 +159,9 @@ def _with_effort(conditional: Conditional, rounds: list[Sums], paths: int) -> Co
     prior = (returned + 1e-4) * (returns > 0)
     doubt = np.minimum((means[DOUBT] + means[CORRECTED]) / guide + prior, 1) * (returns > 0)
     # The budget that gives the least error for the time, taking a relative variance of 1 a path.
-    budget = np.sqrt(doubt.sum() * doubt[returns > 0].mean() / CORRECTION_COST)
+    # With default costs, corrections are not small but rare and large.
+    size = 0.5 if conditional.waterfall.network.has_costs else doubt[returns > 0].mean()
+    budget = np.sqrt(doubt.sum() * size / CORRECTION_COST)
     # A large system gets it only as far as its doubtful firms would go short otherwise.
     needed = max(20 / conditional.law.size, WANTED * (doubt @ doubt) / paths)
     budget = float(np.clip(min(budget, needed), 0.02, MOST_CORRECTIONS))
