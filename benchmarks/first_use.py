@@ -7,9 +7,8 @@ import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import first_release
 from measure import row
-
-import release
 
 COMMAND = sys.executable, "-c", "from crosshold.cli.main import main; main()"
 
@@ -18,7 +17,10 @@ def first_use() -> None:
     print("Seconds for a whole command on the example, each in a new process")
     row("version", "first price", "second price", "kernels", "kernels for --help and check")
     first = []
-    for name, variables in ((release.COMMIT, release.environment()), ("today", os.environ)):
+    for name, variables in (
+        (first_release.COMMIT, first_release.environment()),
+        ("today", os.environ),
+    ):
         with TemporaryDirectory() as text:
             folder = Path(text)
             _run(folder, variables, "example", "demo")
@@ -28,7 +30,9 @@ def first_use() -> None:
             cold, warm = (_run(folder, variables, "price", "demo/system.toml") for _ in range(2))
             row(name, cold, warm, _kernels(folder), needless)
             first.append(cold)
-    print(f"The first price takes {first[1] / first[0]:.2f} times as long as at {release.COMMIT}")
+    print(
+        f"The first price takes {first[1] / first[0]:.2f} times as long as at {first_release.COMMIT}"
+    )
 
 
 def _run(folder: Path, variables: dict[str, str], *arguments: str) -> float:

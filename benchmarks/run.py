@@ -6,15 +6,18 @@ import warnings
 from ensembles import ensemble_memory, ensembles, hidden
 from fire_sales import fire_sale_errors, fire_sales
 from first_use import first_use
+from honesty import honesty
 from large import large, scaling
 from rare import capital, rare
 from reading import reading
+from sooner import sooner, spread
 from throughput import networks, seniority, variants, workers, workloads
 
 import crosshold as ch
 
 SECTIONS = (
     *(workloads, variants, workers, networks, seniority, rare, scaling, large, first_use, reading),
+    *(sooner, spread, honesty),
     *(ensembles, ensemble_memory, hidden),
     *(fire_sales, fire_sale_errors, capital),
 )
