@@ -11,7 +11,7 @@ LISTED, QUOTED = ("equity", "equity_volatility"), ("equity", "default_probabilit
 OTHERS = [("assets", "volatility"), ("assets", "default_probability"), ("equity", "volatility")]
 
 
-def calibration(runs=((50, 65536), (500, 2048), (5000, 2048))) -> None:
+def calibration(runs=((50, 65536), (500, 8192))) -> None:
     print("Mixed figures from other random numbers, five holders a firm, one source of jumps")
     row("firms", "paths", "steps", "CPU seconds", "median error", "within 1.96", "beyond 4")
     for n, paths in runs:
@@ -40,3 +40,7 @@ def calibration(runs=((50, 65536), (500, 2048), (5000, 2048))) -> None:
         z = ((found["volatility"] - seen["volatility"]).dropna() / error).abs()
         shares = (error / found["volatility"]).median(), (z <= 1.96).mean(), (z > 4).mean()
         row(n, paths, fit.settings["steps"], spent, *(f"{share:.2%}" for share in shares))
+
+
+def large_calibration() -> None:
+    calibration([(5000, 2048)])

@@ -14,6 +14,8 @@ from crosshold.pricing.calibration.trials import Problem, Trial
 
 # A firm is scanned if this part of its risk would remain without its own.
 DOMINATED = 0.85
+# The largest relative error of a volatility that follows the scanned ones.
+FOLLOWS = 0.1
 DOWN = (0.6, 0.3, 0.01)
 # The scan goes up by this factor until the mismatch is so many errors.
 UP, CLEAR = 2.5, 5.0
@@ -34,11 +36,13 @@ def spread_of_fits(problem: Problem, fit: Trial, errors: Array) -> Array:
     firms = problem.targets.free[1] & (fit.held_risk > DOMINATED * fit.at_risk)
     if not firms.any():
         return np.zeros(errors.shape)
-    free, volatility = np.array([np.ones_like(firms), ~firms]), fit.model.volatility
+    volatility = fit.model.volatility
+    # Other volatilities follow, unless they hardly matter: those would be thrown far off.
+    free = np.array([np.ones_like(firms), ~firms & (errors[1] <= FOLLOWS * volatility)])
     noise = np.maximum(np.linalg.norm(_left(fit, fit.noise, free)[1], axis=0), 1e-300)
     points = [_point(fit, free)]
     for factor in DOWN:
-        wanted = np.where(firms, factor * volatility, 0)
+        wanted = np.where(firms, factor * volatility, volatility)
         points.insert(0, _moved(problem, points[0], wanted, free, fit))
     rising, wanted = firms, volatility
     while (rising := rising & (wanted < MAX_VOLATILITY)).any():

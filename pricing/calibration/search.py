@@ -23,7 +23,7 @@ WITHIN_ERROR = 0.25
 # Noise can put a fit that is near a bound, such as zero volatility, beyond it. The nearest
 # parameters are then accepted if they miss by no more than so many standard errors.
 WITHIN_NOISE = 5.0
-# However few the paths, no larger relative miss is accepted: for equity, and for a probability.
+# The largest relative miss that is accepted: for equity, and for a probability.
 LARGEST_MISS, LARGEST_PROBABILITY_MISS = 0.02, 0.25
 # In one step an unknown may shrink or grow by the first factor; by the second if it goes on so.
 FIRST_FACTOR, LARGEST_FACTOR = 2.0, 5.0
@@ -108,9 +108,9 @@ def is_loose(trial: Trial, targets: Targets) -> Mask:
 
 
 def _is_missed(trial: Trial, targets: Targets) -> Mask:
-    return np.abs(trial.residual) > np.clip(
-        WITHIN_NOISE * trial.error, 1e-6, _largest_miss(targets)
-    )
+    # One heavy path can hold a probability far from its target, and then shows in its error.
+    most = np.maximum(_largest_miss(targets), 2 * trial.error * (targets.figures == PROBABILITY))
+    return np.abs(trial.residual) > np.clip(WITHIN_NOISE * trial.error, 1e-6, most)
 
 
 def _largest_miss(targets: Targets) -> Array:
@@ -171,6 +171,8 @@ def _refusal(trial: Trial, targets: Targets, pressed: Indices, steps: int) -> Co
     row = way if way is not None and missed[way, first] else int(missed[1, first])
     key, residual = targets.figures[row, first], trial.residual[row, first]
     reached = f"{targets.values[key, first] * (1 + residual):.4g}"
+    if abs(residual) < WITHIN_NOISE * trial.error[row, first]:
+        reason += ". That may be noise, so try more paths"
     if way is None:
         return targets.no_fit(firms, reason, key, f"the nearest that was found is {reached}")
     side = "more" if residual > 0 else "less"
