@@ -3,10 +3,12 @@
 import sys
 import warnings
 
+from calibration import calibration, large_calibration
 from ensembles import ensemble_memory, ensembles, hidden
 from fire_sales import fire_sale_errors, fire_sales
 from first_use import first_use
 from honesty import honesty
+from jumps import jumps
 from large import large, scaling
 from rare import capital, rare
 from reading import reading
@@ -20,6 +22,7 @@ SECTIONS = (
     *(sooner, spread, honesty),
     *(ensembles, ensemble_memory, hidden),
     *(fire_sales, fire_sale_errors, capital),
+    *(jumps, calibration, large_calibration),
 )
 BENCHMARKS = {run.__name__: run for run in SECTIONS}
 warnings.simplefilter("ignore", ch.AccuracyWarning)
