@@ -52,7 +52,7 @@ def test_fifty_firms_with_mixed_figures_and_jumps():
 )
 def test_sparse_slopes_agree_with_the_greeks(options, pairs, monkeypatch):
     monkeypatch.setattr(steps, "DENSE_FIRMS", 10)
-    assert_recovered(*system(20, **options), pairs, 4096)
+    assert_recovered(*system(20, **options), pairs, 16384 if "jumps" in options else 4096)
 
 
 def test_more_firms_than_the_greeks_take():
