@@ -30,9 +30,7 @@ def first_use() -> None:
             cold, warm = (_run(folder, variables, "price", "demo/system.toml") for _ in range(2))
             row(name, cold, warm, _kernels(folder), needless)
             first.append(cold)
-    print(
-        f"The first price takes {first[1] / first[0]:.2f} times as long as at {first_release.COMMIT}"
-    )
+    print(f"The first price takes {first[1] / first[0]:.2f} times as long as in the first release")
 
 
 def _run(folder: Path, variables: dict[str, str], *arguments: str) -> float:

@@ -19,6 +19,8 @@ Jackknife: TypeAlias = Array
 # Fewer effective paths than this make a standard error itself unreliable.
 ENOUGH_PATHS = 30
 ONE_SIDED_95 = 1.645
+# Fewer replicates say too little about their skewness.
+SKEW_REPLICATES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +137,9 @@ def scatter(jackknife: Jackknife) -> Array:
         thinness = np.sqrt(np.einsum("i...,i...", squares, squares)) / total
         skewness = np.abs(np.einsum("i...,i...", squares, spread)) / total**1.5
     excess = (thinness - usual**-0.5) / (1 - usual**-0.5)
-    # Normal replicates show this much skewness by chance.
-    excess = np.fmax(excess, skewness - 6**0.5 / len(spread))
+    if len(spread) >= SKEW_REPLICATES:
+        # Normal replicates show this much skewness by chance.
+        excess = np.fmax(excess, skewness - 6**0.5 / len(spread))
     return np.asarray(error * (1 + 1.5 * np.fmax(excess, 0)))
 
 
