@@ -1,6 +1,7 @@
 """The first `crosshold price` of the example, from an empty cache, beside the first release."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -27,6 +28,7 @@ def first_use() -> None:
             _run(folder, variables, "--help")
             _run(folder, variables, "check", "demo/system.toml")
             needless = _kernels(folder)
+            shutil.rmtree(folder / "cache", ignore_errors=True)
             cold, warm = (_run(folder, variables, "price", "demo/system.toml") for _ in range(2))
             row(name, cold, warm, _kernels(folder), needless)
             first.append(cold)

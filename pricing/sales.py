@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from crosshold.engine.methods import Auto
 from crosshold.engine.sales.selling import sold_fraction
 from crosshold.engine.solver import solve_all
+from crosshold.engine.uncompiled import Uncompiled
 from crosshold.models.arrays import Array
 from crosshold.models.draws.draws import Draws
 from crosshold.models.errors import listed
@@ -19,7 +19,7 @@ def opening_notes(network: Network, model: AssetLaw | Draws) -> list[str]:
     if (sales := network.fire_sales) is None:
         return []
     sales.require_within(model.discount * model.forward)
-    solver = Auto().prepare(network.replace(fire_sales=None))
+    solver = Uncompiled().prepare(network.replace(fire_sales=None))
     value = solve_all(solver, np.array([model.forward])).value[0]
     sold = sold_fraction(sales, network.total_debt, value, np.zeros(len(sales.markets)))
     if not sold.any():

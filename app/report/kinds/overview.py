@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from crosshold.engine.clearing import clear
+from crosshold.engine.uncompiled import Uncompiled
 from crosshold.models.arrays import Array
 from crosshold.models.draws.draws import Draws, without_draws
 from crosshold.models.jumps.sources import as_table
@@ -34,7 +35,7 @@ def overview(network: Network, given: Merton | Draws, columns: pd.DataFrame) -> 
     model, of_draws = without_draws(given)
     debt, outside = network.total_debt, network.outside_shares
     owed_inside = ((1 - outside[:-1]) * network.class_debt).sum(axis=0)
-    expected = clear(network, model.forward)
+    expected = clear(network, model.forward, Uncompiled())
     firms = {
         "assets": model.assets,
         "debt": debt,
