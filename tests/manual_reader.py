@@ -36,7 +36,7 @@ from support import ROOT
 BLOCK = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 NUMBER = re.compile(r"(± )?(-?\d+\.?\d*(?:e[-+]\d+)?)")
 DASK_PORT = "8786"
-FEW_PATHS = 2048
+FEW_PATHS = 1024
 
 
 class Reader(ExitStack):

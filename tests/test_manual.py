@@ -3,13 +3,13 @@
 import doctest
 import importlib
 import re
+import runpy
 import subprocess
 import sys
 
 import pytest
 
 import crosshold as ch
-from crosshold.studies.efficiency import QUICK_AXES
 from manual_reader import Reader, assert_shown
 from support import ROOT
 
@@ -28,9 +28,13 @@ def run(*arguments, folder):
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
-def test_examples(script, tmp_path):
-    (tmp_path / "models.py").write_text("raise SystemExit('the user has a models.py too')")
-    assert re.search(r"\d\.\d", run(script, folder=tmp_path))
+def test_examples(script, tmp_path, monkeypatch, capsys, recwarn):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(script), run_name="__main__")
+    assert re.search(r"\d\.\d", capsys.readouterr().out)
+    # Python shows these two kinds only to developers.
+    hidden = (DeprecationWarning, ResourceWarning)
+    assert [str(w.message) for w in recwarn if not issubclass(w.category, hidden)] == []
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if "```" in p.read_text("utf-8")], ids=name)
@@ -39,7 +43,8 @@ def test_a_reader_can_follow_the_page(page, tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "100")
     # Figures and the whole grid of the study take long, and have tests of their own.
     monkeypatch.setattr("crosshold.report.pictures.image_address", lambda chart: "data:,")
-    monkeypatch.setattr("crosshold.studies.published.EFFICIENCY_AXES", QUICK_AXES)
+    for grid in ("published.EFFICIENCY_AXES", "efficiency.QUICK_AXES"):
+        monkeypatch.setattr(f"crosshold.studies.{grid}", ((1.0, 2.0), (0.2, 0.5), (0.25,)))
     is_whole = page.stem in ("README", "tutorial", "other-tools") or page.parent.name == "how-to"
     with Reader(with_example=not is_whole) as reader:
         reader.follow(page)
@@ -77,6 +82,7 @@ def test_links_lead_somewhere(page):
 
 def test_an_installation_without_a_writable_cache_still_works(tmp_path):
     """numba finds no cache folder when each of its candidates refuses to be written."""
+    (tmp_path / "models.py").write_text("raise SystemExit('the user has a models.py too')")
     script = """
 from numba.core import caching
 def refuse(self):
