@@ -6,7 +6,9 @@ import re
 import runpy
 import subprocess
 import sys
+from functools import partial
 
+import distributed
 import pytest
 
 import crosshold as ch
@@ -30,6 +32,10 @@ def run(*arguments, folder):
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.stem)
 def test_examples(script, tmp_path, monkeypatch, capsys, recwarn):
     monkeypatch.chdir(tmp_path)
+    if "LocalCluster" in script.read_text():
+        # Processes are slow to start, and the page on clusters runs real ones.
+        cluster = partial(distributed.LocalCluster, processes=False, protocol="tcp://")
+        monkeypatch.setattr(distributed, "LocalCluster", cluster)
     runpy.run_path(str(script), run_name="__main__")
     assert re.search(r"\d\.\d", capsys.readouterr().out)
     # Python shows these two kinds only to developers.
