@@ -131,6 +131,8 @@ def _debt_figures(valuation: Valuation, loss: Jackknife, riskless: Array, least:
 def _recovery(unpaid: Jackknife, probability: Estimate, face: Array) -> Estimate:
     """The part of the face value that is paid, given that some is not."""
     lost = np.clip(ratio(unpaid, face * np.maximum(probability.sampled, 0)), 0, 1)
+    # If one replicate has all the defaults, leaving it out leaves nothing to divide by.
+    lost = np.where(np.isnan(lost), lost[0], lost)
     # Defaults that no path saw may lose anything from nothing to several times as much.
     unseen = np.minimum(ratio(np.asarray(probability.floor), probability.value), 0.5)
     few = np.minimum(ratio(probability.error, probability.value), 1e6) ** 2

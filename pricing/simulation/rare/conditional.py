@@ -20,7 +20,7 @@ from crosshold.engine.solver import BORDERLINE, Solver
 from crosshold.engine.waterfall import Waterfall
 from crosshold.models.arrays import Array, Indices, Mask
 from crosshold.models.law import AssetLaw
-from crosshold.pricing.simulation.estimates import Jackknife, mean
+from crosshold.pricing.simulation.estimates import ENOUGH_PATHS, Jackknife, mean
 from crosshold.pricing.simulation.job import Block, Sums
 from crosshold.pricing.simulation.rare import figures
 from crosshold.pricing.simulation.rare.factors import Split
@@ -161,9 +161,12 @@ class Conditional:
         paths, means = sums["drawn"].sum(), np.zeros((-GUIDE, self.law.size))
         means[:, self.firms] = sums[self.key][:, GUIDE:, : len(self.firms)].sum(axis=0) / paths
         count = paths * (self.effort.by_chance * means[GUIDE] + self.effort.by_path)
-        at_stake = means[DOUBT] + means[CORRECTED] + self.effort.prior * np.abs(chance)
+        # Enough corrections show their size for themselves, unless payments jump.
+        network = self.waterfall.network
+        trust = 1 if network.has_costs or network.has_sales else np.maximum(count / ENOUGH_PATHS, 1)
+        at_stake = means[DOUBT] + means[CORRECTED] + self.effort.prior * np.abs(chance) / trust
         # Where payments jump, one correction can change its whole share of the probability.
-        one = np.maximum(at_stake, np.abs(chance) * self.waterfall.network.has_costs)
+        one = np.maximum(at_stake, np.abs(chance) * network.has_costs)
         return np.asarray((count > 0) * np.minimum(at_stake, 1.5 * one / np.maximum(count, 1)))
 
     def control_defaults(self, block: Block) -> Mask:
