@@ -74,7 +74,7 @@ class Run:
                 ratio(difference[0], np.maximum(*np.abs([before.sampled[0], after.sampled[0]])))
             )
             moved = np.fmin(np.fmax(self._moved(base, kind), own), 1)
-            least = np.minimum(np.abs(after.floor - before.floor) + 2 * moved * floor, floor)
+            least = np.maximum(np.abs(after.floor - before.floor), moved * floor)
             # Where figures jump, a small shock shows on the few paths that it takes across.
             crossed = np.maximum(before.error, after.error) * np.sqrt(moved)
             crossed *= self._by_row(kind, self._jumps(kind) | base._jumps(kind), np.any)

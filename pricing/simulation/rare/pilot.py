@@ -165,6 +165,8 @@ def _with_effort(conditional: Conditional, rounds: list[Sums], paths: int) -> Co
     # A large system gets it only as far as its doubtful firms would go short otherwise.
     needed = max(20 / conditional.law.size, WANTED * (doubt @ doubt) / paths)
     budget = float(np.clip(min(budget, needed), 0.02, MOST_CORRECTIONS))
+    # A short run of a small system has time to spare, and would get only a handful.
+    budget = max(budget, min(2048 / paths, 1) * min(8 / conditional.law.size, 1))
     rates = np.minimum(
         budget * (0.8 * doubt / doubt.sum() + 0.2 * (doubt > 0) / (doubt > 0).sum()), 4
     )
