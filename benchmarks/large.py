@@ -5,7 +5,7 @@ import sys
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 
-from measure import Work, drawing, microseconds, pricing, row, standard_model
+from measure import drawing, microseconds, pricing, row, standard_model
 
 import crosshold as ch
 
@@ -24,26 +24,23 @@ def scaling() -> None:
 
 
 def large() -> None:
-    print("Sparse networks: default options but one thread; peak memory of the whole process")
-    row("firms", "holdings", "paths", "in default", "us a path", "times drawing", "MB")
+    print("The same networks: default options but one thread, 1,024 paths; peak of the process")
+    row("firms", "holdings", "in default", "MB")
     for n in SIZES:
         # The first, short run compiles, so that the compiler's memory is not counted.
-        for count in (64, 16_384):
+        for count in (64, 1024):
             with ProcessPoolExecutor(1, get_context("spawn")) as process:
                 figures = process.submit(_measure, n, count).result()
         row(*figures)
 
 
 def _measure(n: int, paths: int) -> tuple[object, ...]:
-    network, model = _network(n), standard_model(n)
-    share = ch.price(network, model, 64, workers=1).firms["default_probability"].mean()
-    work = Work(lambda: ch.price(network, model, paths, workers=1), paths)
-    (spent,) = microseconds(work, repeats=3 if n < 10_000 else 1)
+    network = _network(n)
+    firms = ch.price(network, standard_model(n), paths, workers=1).firms
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = round(peak * (1 if sys.platform == "darwin" else 1024) / 1e6)
     holdings = sum(matrix.nnz for matrix in network.claims)
-    (drawn,) = microseconds(drawing(model, min(paths, 1024)))
-    return n, holdings, paths, f"{share:.0%}", round(spent), spent / drawn, megabytes
+    return n, holdings, f"{firms['default_probability'].mean():.0%}", megabytes
 
 
 def _network(n: int) -> ch.Network:
