@@ -18,7 +18,7 @@ ITEMS = 200
 def reading() -> None:
     print(f"A CSV file of five columns with {ITEMS} items a firm, filtered and pivoted")
     row("rows", "seconds", "MB")
-    for rows in (250_000, 1_000_000, 4_000_000):
+    for rows in (250_000, 1_000_000, 3_900_000):
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             row(rows, *process.submit(_measure, rows).result())
 
