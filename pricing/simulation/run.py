@@ -29,7 +29,7 @@ from crosshold.pricing.simulation.rare.feedback import Feedback
 from crosshold.pricing.simulation.rare.pilot import batch_rows, budgeted, fitted, shared_sampler
 from crosshold.pricing.simulation.rare.proposal import ImportanceSampler
 from crosshold.pricing.simulation.sampler_choice import has_rare_defaults, plain_sampler
-from crosshold.pricing.simulation.samplers import Sampler, dimensions
+from crosshold.pricing.simulation.samplers import Sampler, SobolSampler, dimensions
 
 Law = TypeVar("Law", bound=AssetLaw)
 # Takes what a task has `KEPT`, and the row of the sums at which its slots start.
@@ -160,6 +160,8 @@ class Simulation:
         first, second = self.sampler, other.sampler
         if isinstance(first, ImportanceSampler) and isinstance(second, ImportanceSampler):
             return first.mixture is second.mixture
+        if isinstance(first, SobolSampler) and isinstance(second, SobolSampler):
+            return first.width == second.width
         return len({dimensions(run.model.dependence, run.model.size) for run in (self, other)}) == 1
 
     @cached_property

@@ -72,12 +72,15 @@ class SobolSampler:
     largest_weight = 1.0
 
     def __post_init__(self) -> None:
-        width = dimensions(self.correlation, self.firms) + self.extras
-        require_at_most(width, MAX_DIMENSIONS, "Sobol dimensions", "Use sampler 'random'.")
+        require_at_most(self.width, MAX_DIMENSIONS, "Sobol dimensions", "Use sampler 'random'.")
+
+    @property
+    def width(self) -> int:
+        return dimensions(self.correlation, self.firms) + self.extras
 
     def stream(self, seed: np.random.SeedSequence, sizes: tuple[int, ...]) -> Stream:
         width = dimensions(self.correlation, self.firms)
-        draw = sobol_normals(seed, width + self.extras, sum(sizes))
+        draw = sobol_normals(seed, self.width, sum(sizes))
 
         def fill(shocks: Array, weights: Array) -> Array | None:
             drawn = draw(len(shocks))

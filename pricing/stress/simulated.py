@@ -144,8 +144,8 @@ def stressed(
     if unpaired:
         notes[
             f"The correlation of {listed(unpaired)} has other factors than the base case, or other "
-            "firms matter in it, so its paths are not paired. The errors of its changes allow "
-            "for that."
+            "firms or jumps matter there, so its paths are not paired. The errors of its changes "
+            "allow for that."
         ] = None
     tables = stacked(by_scenario) | {"scenarios": cases.table()}
     tables["system_channels"] = tables["system_channels"].droplevel(1)

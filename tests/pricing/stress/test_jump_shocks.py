@@ -61,3 +61,9 @@ def test_changes_agree_with_the_series(intensity, shock):
     found = ch.stress(NETWORK, model, {"x": shock}, 8192).firms.loc["x"]
     change = after(shock, model).chance_below(NETWORK.debt) - model.chance_below(NETWORK.debt)
     assert_within_errors(found, "default_probability_change", change)
+
+
+def test_jumps_that_take_sobol_points_of_their_own_are_said_to_be_unpaired():
+    scenario = {"Jumps": lambda network, model: (network, MODEL)}
+    result = ch.stress(NETWORK, ch.Merton([100, 100], 0.08, 0.3), scenario, 256, sampler="sobol")
+    assert sum("not paired" in note for note in result.notes) == 1
