@@ -33,7 +33,8 @@ def honesty(sizes=SIZES):
         is_nan, off = np.isnan(value), np.abs(value - right) - SLACK * np.abs(right)
         sampled = ~is_nan & ((error > 1e-8 * np.abs(value)) | (off > 0))
         shares = (off <= 1.96 * error)[sampled].mean(), (off > 4 * error)[sampled].mean()
-        typical = np.median((error / np.abs(right))[sampled & (right != 0)])
+        sized = sampled & (right != 0)
+        typical = np.median(error[sized] / np.abs(right[sized]))
         counts = sampled.sum(), (~sampled & ~is_nan).sum(), is_nan.sum()
         row(kind, *counts, f"{shares[0]:.1%}", f"{shares[1]:.2%}", f"{typical:.1%}")
 
