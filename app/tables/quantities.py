@@ -262,7 +262,7 @@ def _doubtful(table: Table, column: int, value: float, quantity: Quantity) -> st
 def _out_of_range(value: float, quantity: Quantity) -> str:
     if value < 0 <= quantity.low:
         return f"is negative, {value:g}. {quantity.if_negative}"
-    above = f" ({100 * value:g}%, above 100%)" * (quantity.low == 0 and quantity.high == 1)
+    above = f" ({100 * float(value):g}%, above 100%)" * (quantity.low == 0 and quantity.high == 1)
     return f"is {value:g}{above}. Give a finite number from {quantity.low:g} to {quantity.high:g}."
 
 

@@ -67,7 +67,7 @@ def _last_place(column: Array) -> float:
         scaled = values * 10**digits
         if (np.abs(scaled - np.round(scaled)) <= 1e-13 * scaled).all():
             return max(10.0**-digits, 1e-13 * values.sum())
-    return float(1e-13 * values.sum())
+    return max(float(1e-13 * values.sum()), 1e-100)
 
 
 def _sums(amounts: Array, units: Array, items: Indices) -> Iterator[Sum]:

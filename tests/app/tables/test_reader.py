@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
 from crosshold import AccuracyWarning, InputError
@@ -211,6 +211,9 @@ def test_any_damage_gives_a_result_or_an_input_error(write, name, edits):
         max_size=4,
     )
 )
+@example([[0.0, 5e-323, 0], ["0", None, None]])
+@example([[0.0, 1.8e306, None]])
+@example([["A", 1.7e308, 1.7e308], ["B", 1.7e308, 1.7e308], ["C", 1, 1]])
 def test_any_dataframe_gives_a_result_or_an_input_error(rows):
     frame = pd.DataFrame(rows, columns=["name", "assets", "debt"], dtype=object)
     try:

@@ -41,12 +41,31 @@ def call(model, strike):
     return model.discount * kept[0]
 
 
-@settings(max_examples=25)
 @given(
     st.floats(0.05, 0.5),
     st.floats(60, 130),
     st.builds(Jumps, st.floats(0.001, 5), st.floats(-0.6, 0.3), st.floats(0.01, 0.4)),
     st.integers(1, 5),
+)
+def test_the_series_is_a_poisson_mixture_of_black_prices(volatility, strike, jumps, years):
+    counts, growth = np.arange(200), jumps.mean + jumps.deviation**2 / 2
+    forwards = 100 * np.exp((0.03 - jumps.intensity * np.expm1(growth)) * years + counts * growth)
+    deviations = np.sqrt(volatility**2 * years + counts * jumps.deviation**2)
+    calls = [
+        ql.blackFormula(ql.Option.Call, strike, *x) for x in zip(forwards, deviations, strict=True)
+    ]
+    expected = np.exp(-0.03 * years) * poisson.pmf(counts, jumps.intensity * years) @ calls
+    model = ch.Merton([100], volatility, 0, 0.03, years, jumps=jumps)
+    assert call(model, strike) == pytest.approx(expected, abs=1e-10)
+
+
+# The engine's quadrature is off by up to 0.05 where many large jumps meet a low volatility.
+@settings(max_examples=25)
+@given(
+    st.floats(0.1, 0.5),
+    st.floats(60, 130),
+    st.builds(Jumps, st.floats(0.001, 1), st.floats(-0.6, 0.3), st.floats(0.01, 0.4)),
+    st.integers(1, 3),
 )
 def test_the_series_agrees_with_quantlibs_bates_engine(volatility, strike, jumps, years):
     model = ch.Merton([100], volatility, 0, 0.03, years, jumps=jumps)

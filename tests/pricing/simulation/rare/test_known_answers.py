@@ -135,7 +135,8 @@ def test_greeks_of_probabilities_on_plain_paths(sampler):
     cluster = chain().moved([0, 1, 2], assets=0.7)
     found = ch.greeks(*known.built([cluster]), 2**14, sampler=sampler).tables
     moves = [[cluster.moved([j], assets=1 + h).chances for j in range(3)] for h in (1e-5, -1e-5)]
-    right = np.subtract(*moves).T / 1.4e-5
+    # No firm depends on its creditors: there the quadrature has only its rounding.
+    right = np.tril(np.subtract(*moves).T / 1.4e-5)
     assert_within_errors(found, "default_probability_delta", right, 1e-6 * np.abs(right))
 
 
