@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from crosshold.cli import options
+from crosshold.models.errors import InputError
 
 PayoffFile = Annotated[Path, Argument(metavar="PAYOFFS", help="A file of payoffs.")]
 PathsFolder = Annotated[Path, Option(metavar="DIR", help="Write the system and its draws here.")]
@@ -36,9 +37,12 @@ def simulate(system: options.SystemFile, run: options.Run, out: PathsFolder) -> 
     from crosshold.cli.terminal import print_sentences, tell
     from crosshold.files.draws.saving import ASSETS, WEIGHTS
     from crosshold.files.writing.system import SystemFolder
+    from crosshold.output.folder import names_a_workbook
     from crosshold.pricing.claims import paths
     from crosshold.text import printable
 
+    if names_a_workbook(out):
+        raise InputError("simulate writes a system, not a workbook. Give --out a folder.")
     command = Command(options.Output())
     network, model = command.load(system)
     folder = SystemFolder(out, command.inputs, tell)

@@ -90,6 +90,8 @@ def greeks(
 
 
 def _groups(network: "Network", given: list[str], column: str | None) -> dict[str, list[str]]:
+    from crosshold.pricing.stress.scenarios.columns import category
+
     groups: dict[str, list[str]] = {}
     if column is not None:
         attributes = network.attributes
@@ -99,7 +101,9 @@ def _groups(network: "Network", given: list[str], column: str | None) -> dict[st
             )
         if column not in attributes:
             raise unknown("column", column, map(str, attributes.columns))
-        groups = {str(key): rows.index.tolist() for key, rows in attributes.groupby(column)}
+        cells = attributes[column].dropna()
+        spelt_alike = cells.groupby(cells.map(category)).transform("first")
+        groups = {str(key): rows.index.tolist() for key, rows in cells.groupby(spelt_alike)}
     for text in given:
         name, _, members = (part.strip() for part in text.partition("="))
         if not (name and members) or "\n" in members or "\r" in members:

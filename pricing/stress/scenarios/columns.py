@@ -227,9 +227,12 @@ def _key(value: Any, kind: str, column: str) -> object:
     if kind in "iuf":
         with suppress(ValueError, OverflowError):
             return int(value) if isinstance(value, numbers.Integral) else float(value)
-    # Two firms' names may differ by case alone, but South and south are one region.
-    if _folded(column) == "name":
-        return arrays.name_of(value)
+    # Two firms' names may differ by case alone.
+    return arrays.name_of(value) if _folded(column) == "name" else category(value)
+
+
+def category(value: object) -> str:
+    """One form for spellings that differ by case or spaces: South and south are one region."""
     return "".join(unicodedata.normalize("NFKC", str(value)).casefold().split())
 
 

@@ -106,6 +106,22 @@ def test_risk_takes_groups_and_levels(crosshold):
     assert "joint" not in ran.json["tables"]
 
 
+@pytest.mark.parametrize(
+    ("cells", "sizes"),
+    [
+        (["South", "Far East", "south", "far  east", "", "SOUTH"], {"Far East": 2, "South": 3}),
+        ([10, 9, 10, 9, 9, 10], {"9": 3, "10": 3}),
+    ],
+)
+def test_a_group_has_all_spellings_of_its_value(crosshold, cells, sizes):
+    rows = "".join(f"F{i},100,90,{cell}\n" for i, cell in enumerate(cells))
+    Path("firms.csv").write_text("name,assets,debt,region\n" + rows)
+    Path("system.toml").write_text('firms = "firms.csv"\n[market]\nvolatility = 0.2\n')
+    ran = crosshold("risk system.toml --paths 4096 --group-by region --json")
+    expected = [name for name, size in sizes.items() for _ in range(size)]
+    assert column(ran, "groups", "group") == expected
+
+
 def test_risk_gives_the_matrices_of_chosen_firms(crosshold):
     chosen = ["Fir Life", "Alder Bank"]
     crosshold("risk demo --paths 1024 --out out --firm", chosen[0], "--firm", chosen[1])

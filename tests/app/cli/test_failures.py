@@ -156,3 +156,10 @@ def test_a_calibrated_system_is_replaced_only_while_unchanged(crosshold):
     before = contents("fit")
     assert "system_firms.csv belongs to a system" in crosshold(line).err
     assert contents("fit") == before
+
+
+def test_simulate_refuses_the_name_of_a_workbook(crosshold):
+    status, _, err = crosshold("simulate demo --out paths.xlsx")
+    assert status == 2
+    assert "Give --out a folder" in err
+    assert not Path("paths.xlsx").exists()
