@@ -19,7 +19,7 @@ Part = Annotated[
     Option(metavar="NAME", help="Only lags (error rates) or efficiency (iterations and times)."),
 ]
 Full = Annotated[
-    bool, Option("--full", help="The paper's whole grid, up to 200 firms. 20 to 30 minutes.")
+    bool, Option("--full", help="The paper's whole grid, up to 200 firms. Up to half an hour.")
 ]
 Sizes = Annotated[
     str | None, Option(metavar="N,N", help="Numbers of firms; 5,10,25 unless --full is given.")
